@@ -1,0 +1,41 @@
+AC_PREREQ([2.69])
+AC_INIT([slabmalloc], [1.0.0])
+AC_CONFIG_SRCDIR([lib/pool/layout.h])
+AC_CONFIG_AUX_DIR([.build-aux])
+AC_CONFIG_MACRO_DIRS([.build-aux/m4])
+AM_INIT_AUTOMAKE([1.14 foreign subdir-objects tar-ustar -Wall -Wno-portability])
+AM_SILENT_RULES([yes])
+
+AC_PROG_CC
+AC_PROG_CXX
+AM_PROG_AR
+LT_INIT
+
+AS_CASE([$host_os], [linux*], [], [AC_MSG_ERROR([slabmalloc needs Linux])])
+
+# SLM_ADD_FLAG(VARIABLE, FLAG): append FLAG where the compiler takes it.
+AC_DEFUN([SLM_ADD_FLAG], [
+  AC_MSG_CHECKING([whether $CC accepts $2])
+  slm_saved_CFLAGS=$CFLAGS
+  CFLAGS="$CFLAGS -Werror $2"
+  AC_COMPILE_IFELSE([AC_LANG_SOURCE([[extern int declared;]])],
+    [AC_MSG_RESULT([yes]); $1="$$1 $2"], [AC_MSG_RESULT([no])])
+  CFLAGS=$slm_saved_CFLAGS])
+
+WARN_CFLAGS="-Wall -Wextra -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes"
+WARN_CFLAGS="$WARN_CFLAGS -Wold-style-definition -Wpointer-arith -Wwrite-strings -Wformat=2"
+WARN_CFLAGS="$WARN_CFLAGS -Wundef -Wvla"
+AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat warnings as errors])])
+AS_IF([test "x$enable_werror" = xyes], [WARN_CFLAGS="$WARN_CFLAGS -Werror"])
+AC_SUBST([WARN_CFLAGS])
+
+SLM_ADD_FLAG([TUNE_CFLAGS], [-fno-plt])
+AC_SUBST([TUNE_CFLAGS])
+
+# Only `make check` needs Criterion.
+AC_CHECK_HEADER([criterion/criterion.h],
+  [AC_CHECK_LIB([criterion], [criterion_initialize], [have_criterion=yes])])
+AM_CONDITIONAL([HAVE_CRITERION], [test "x$have_criterion" = xyes])
+
+AC_CONFIG_FILES([Makefile lib/slabmalloc-core.pc preload/slabmalloc.pc])
+AC_OUTPUT

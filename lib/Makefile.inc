@@ -1,0 +1,22 @@
+include_HEADERS = lib/include/slabmalloc.h
+pkginclude_HEADERS = lib/include/slabmalloc/base.h
+
+# Everything that leaves malloc alone. The command and the tests link it to reach hidden names.
+noinst_LTLIBRARIES += lib/libcore.la
+lib_libcore_la_SOURCES =
+
+include lib/os/Makefile.inc
+include lib/pool/Makefile.inc
+include lib/zone/Makefile.inc
+include lib/dict/Makefile.inc
+include lib/region/Makefile.inc
+include lib/heap/Makefile.inc
+
+SHARED_LDFLAGS = -version-info 1:0:0 -Wl,--version-script=$(top_srcdir)/lib/versions.map
+EXTRA_DIST += lib/versions.map
+
+lib_LTLIBRARIES += libslabmalloc-core.la
+libslabmalloc_core_la_SOURCES =
+libslabmalloc_core_la_LIBADD = lib/libcore.la
+libslabmalloc_core_la_LDFLAGS = $(SHARED_LDFLAGS)
+pkgconfig_DATA += lib/slabmalloc-core.pc

@@ -1,0 +1,8 @@
+/* slabmalloc: a fixed arena in nginx's slab format. See slabmalloc(7). */
+#ifndef SLABMALLOC_H
+#define SLABMALLOC_H
+
+#include "slabmalloc/heap.h"
+#include "slabmalloc/pool.h"
+
+#endif

@@ -1,0 +1,98 @@
+#include "os/process.h"
+
+#include "os/text.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#define PID_BITS        (sizeof(slm_token) == 8 ? 32U : 22U) /* pid_max is at most 2^22 */
+#define FIRST_NAMESPACE 0xeffffffcU                          /* its inode, fixed in Linux */
+#define NO_MARK         (UINTPTR_MAX >> PID_BITS)            /* /proc is not there to ask */
+
+static uintptr_t namespace_mark(void)
+{
+    struct stat info;
+
+    if (stat("/proc/self/ns/pid", &info) != 0) {
+        return NO_MARK;
+    }
+    return (uintptr_t)((uint32_t)info.st_ino - FIRST_NAMESPACE) % NO_MARK;
+}
+
+slm_token slm_process_token(void)
+{
+    int saved = errno;
+    slm_token token = namespace_mark() << PID_BITS | (uintptr_t)getpid();
+
+    errno = saved;
+    return token;
+}
+
+/* For kernels without pidfd_open. A leader that left its threads running also shows as Z. */
+static bool proc_shows_zombie(pid_t pid)
+{
+    char text[512];
+    slm_text path = slm_text_in(text, sizeof text);
+
+    slm_text_add(&path, "/proc/%d/stat", (int)pid);
+    int fd = open(text, O_RDONLY | O_CLOEXEC);
+
+    if (fd < 0) {
+        return false;
+    }
+    ssize_t length = read(fd, text, sizeof text - 1);
+
+    close(fd);
+    text[length > 0 ? length : 0] = '\0';
+    const char *field = strrchr(text, ')');
+
+    if (field == NULL || strncmp(field, ") Z", 3) != 0) {
+        return false;
+    }
+    for (int number = 2; field != NULL && number < 20; number++) { /* the 20th counts threads */
+        field = strchr(field + 1, ' ');
+    }
+    return field != NULL && strtol(field, NULL, 10) <= 1;
+}
+
+static bool has_ended(pid_t pid)
+{
+    if (kill(pid, 0) != 0 && errno == ESRCH) {
+        return true;
+    }
+    int fd = (int)syscall(SYS_pidfd_open, pid, 0);
+
+    if (fd < 0) {
+        return errno == ESRCH || proc_shows_zombie(pid);
+    }
+    struct pollfd exited = {.fd = fd, .events = POLLIN};
+    bool ended = poll(&exited, 1, 0) == 1 && (exited.revents & POLLIN) != 0;
+
+    close(fd);
+    return ended;
+}
+
+enum slm_life slm_process_life(slm_token token)
+{
+    int saved = errno;
+    int cancel_state = 0;
+    uintptr_t mark = token >> PID_BITS;
+    pid_t pid = (pid_t)(token - (mark << PID_BITS));
+    enum slm_life life = SLM_LIFE_UNKNOWN;
+
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    if (pid > 0 && mark == namespace_mark()) {
+        life = has_ended(pid) ? SLM_DEAD : SLM_ALIVE;
+    }
+    pthread_setcancelstate(cancel_state, NULL);
+    errno = saved;
+    return life;
+}

@@ -1,0 +1,121 @@
+#include "os/size.h"
+
+#include "os/text.h"
+
+#include <string.h>
+
+static const char units[] = "KMGTPE";
+
+static bool is_digit(char c)
+{
+    return c >= '0' && c <= '9';
+}
+
+/* Not toupper(): this runs before the locale exists, and must not depend on it. */
+static char upper(char c)
+{
+    return (char)(c >= 'a' && c <= 'z' ? c - 'a' + 'A' : c);
+}
+
+/* Blanks include a Windows line end and the no-break spaces that come with pasted text. */
+static const char *skip_blanks(const char *at)
+{
+    for (;;) {
+        if (*at != '\0' && strchr(" \t\r\n", *at) != NULL) {
+            at += 1;
+        } else if (strncmp(at, "\xc2\xa0", 2) == 0) {
+            at += 2;
+        } else if (strncmp(at, "\xe2\x80\xaf", 3) == 0) {
+            at += 3;
+        } else {
+            return at;
+        }
+    }
+}
+
+static const char *read_unit(const char *at, unsigned *shift)
+{
+    const char *unit = *at != '\0' ? strchr(units, upper(*at)) : NULL;
+
+    *shift = 0;
+    if (unit != NULL) {
+        *shift = 10 * (unsigned)(unit - units + 1);
+        at += upper(at[1]) == 'I' ? 2 : 1;
+    }
+    return upper(*at) == 'B' ? at + 1 : at;
+}
+
+/* The digits after the point, times 2^shift, rounded down. */
+static uint64_t scale_fraction(const char *digits, size_t count, unsigned shift)
+{
+    uint64_t scaled = 0;
+
+    while (count-- > 0) {
+        scaled = (scaled + ((uint64_t)(digits[count] - '0') << shift)) / 10;
+    }
+    return scaled;
+}
+
+const char *slm_size_parse(const char *text, size_t *size)
+{
+    static const char too_large[] = "it is too large for this machine's addresses";
+    const char *at = skip_blanks(text);
+    const char *fraction = at;
+    size_t fraction_digits = 0;
+    uint64_t whole = 0;
+    unsigned shift = 0;
+
+    if (*at == '\0') {
+        return "it is empty";
+    }
+    if (!is_digit(*at) && !(*at == '.' && is_digit(at[1]))) {
+        return *at == '-' ? "it is negative" : "it does not start with a number, as 64m does";
+    }
+    for (; is_digit(*at); at++) {
+        if (__builtin_mul_overflow(whole, 10U, &whole) ||
+            __builtin_add_overflow(whole, (unsigned)(*at - '0'), &whole)) {
+            return too_large;
+        }
+    }
+    if (*at == '.') {
+        fraction = at + 1;
+        fraction_digits = strspn(fraction, "0123456789");
+        at = fraction + fraction_digits;
+    }
+    if (*at == ',') {
+        return "a comma is ambiguous: write 1.5g or 1500m";
+    }
+    if (*skip_blanks(read_unit(skip_blanks(at), &shift)) != '\0') {
+        return "its unit is not k, m, g or t";
+    }
+    if (fraction_digits > 0 && shift == 0) {
+        return "a fraction needs a unit, as in 1.5g";
+    }
+    if (whole > (uint64_t)SIZE_MAX >> shift ||
+        __builtin_add_overflow(whole << shift, scale_fraction(fraction, fraction_digits, shift),
+                               size)) {
+        return too_large;
+    }
+    return NULL;
+}
+
+slm_size_text slm_size_format(uint64_t size)
+{
+    slm_size_text result;
+    slm_text out = slm_text_in(result.text, sizeof result.text);
+
+    if (size < 1024) {
+        slm_text_add(&out, "%u B", (unsigned)size);
+        return result;
+    }
+    for (unsigned unit = 0;; unit++, size >>= 10) {
+        uint64_t tenths = size < 1024 * 1024 ? (size * 10 + 512) / 1024 : UINT64_MAX;
+
+        if (tenths < 10240) {
+            slm_text_add(&out, tenths % 10 != 0 ? "%u.%u" : "%u", (unsigned)(tenths / 10),
+                         (unsigned)(tenths % 10));
+            slm_text_add(&out, " %ciB", units[unit]);
+            return result;
+        }
+    }
+}

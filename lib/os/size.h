@@ -1,0 +1,17 @@
+/* Sizes as people type and read them. All units are binary, as in nginx. */
+#ifndef SLM_OS_SIZE_H
+#define SLM_OS_SIZE_H
+
+#include "os/compiler.h"
+
+/* Reads "64m", "64 MiB", "1.5g" or plain bytes. Returns NULL, or why the text is no size. */
+const char *slm_size_parse(const char *text, size_t *size);
+
+typedef struct slm_size_text {
+    char text[16];
+} slm_size_text;
+
+/* "512 B", "12 KiB", "1.5 GiB": rounded to a tenth of the unit. */
+slm_size_text slm_size_format(uint64_t size);
+
+#endif

@@ -1,0 +1,25 @@
+# Criterion suites (TESTS) drive plain programs, which also build where Criterion is missing.
+
+TEST_CPPFLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/tests \
+	-DTEST_BUILD_DIR='"$(abs_top_builddir)"' -DTEST_SOURCE_DIR='"$(abs_top_srcdir)"'
+TEST_LDADD = tests/libsupport.la lib/libcore.la -lcriterion
+
+check_LTLIBRARIES += tests/libsupport.la
+tests_libsupport_la_SOURCES = tests/support/expect.h tests/support/random.h \
+	tests/support/run.c tests/support/run.h
+tests_libsupport_la_CPPFLAGS = $(TEST_CPPFLAGS)
+
+include tests/os/Makefile.inc
+include tests/pool/Makefile.inc
+include tests/zone/Makefile.inc
+include tests/heap/Makefile.inc
+include tests/shared/Makefile.inc
+include tests/programs/Makefile.inc
+include tests/dict/Makefile.inc
+include tests/region/Makefile.inc
+include tests/tool/Makefile.inc
+
+if !HAVE_CRITERION
+check-local:
+	@echo "make check needs Criterion (libcriterion-dev); ./bootstrap check installs it" >&2; exit 1
+endif
