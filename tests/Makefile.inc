@@ -1,13 +1,13 @@
 # Criterion suites (TESTS) drive plain programs, which also build where Criterion is missing.
 
-TEST_CPPFLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/tests \
+SUITE_FLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/tests \
 	-DTEST_BUILD_DIR='"$(abs_top_builddir)"' -DTEST_SOURCE_DIR='"$(abs_top_srcdir)"'
-TEST_LDADD = tests/libsupport.la lib/libcore.la -lcriterion
+SUITE_LIBS = tests/libsupport.la lib/libcore.la -lcriterion
 
 check_LTLIBRARIES += tests/libsupport.la
 tests_libsupport_la_SOURCES = tests/support/expect.h tests/support/random.h \
 	tests/support/run.c tests/support/run.h
-tests_libsupport_la_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_libsupport_la_CPPFLAGS = $(SUITE_FLAGS)
 
 include tests/os/Makefile.inc
 include tests/pool/Makefile.inc
