@@ -22,4 +22,36 @@ slm_token slm_lock_token(void);
 /* slm_pool_lock that gives up with ETIMEDOUT after about `patience_ms`. */
 int slm_pool_lock_within(slm_pool *pool, unsigned patience_ms);
 
+/* Holds this process's token, or 0 while that has to be found out. */
+extern SLM_HIDDEN slm_token *slm_own_token;
+
+void slm_lock_wake(slm_pool *pool);
+
+#define SLM_WAIT_FOR_EVER UINT32_MAX
+
+SLM_INLINE bool slm_lock_swap(slm_pool *pool, slm_token holder, slm_token token)
+{
+    return __atomic_compare_exchange_n(&pool->lock, &holder, token, false, __ATOMIC_SEQ_CST,
+                                       __ATOMIC_RELAXED);
+}
+
+/* slm_pool_lock and slm_pool_unlock, inline. */
+SLM_INLINE int slm_lock_acquire(slm_pool *pool)
+{
+    slm_token token = SLM_LOAD(*__atomic_load_n(&slm_own_token, __ATOMIC_ACQUIRE));
+
+    if (SLM_LIKELY(token != 0 && slm_lock_swap(pool, 0, token))) {
+        return 0;
+    }
+    return slm_pool_lock_within(pool, SLM_WAIT_FOR_EVER);
+}
+
+SLM_INLINE void slm_lock_release(slm_pool *pool)
+{
+    __atomic_store_n(&pool->lock, 0, __ATOMIC_SEQ_CST);
+    if (SLM_UNLIKELY(__atomic_load_n(&pool->wait, __ATOMIC_SEQ_CST) != 0)) {
+        slm_lock_wake(pool);
+    }
+}
+
 #endif

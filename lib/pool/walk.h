@@ -29,6 +29,14 @@ bool slm_view_open(slm_view *view, slm_reader *read, void *context, uintptr_t ad
 /* The same for a pool that is mapped here, at its own address. */
 bool slm_view_open_local(slm_view *view, const slm_pool *pool, slm_text *why);
 
+/* Writes the reason and returns false. */
+bool slm_fault(slm_text *why, const char *format, ...) SLM_PRINTF(2);
+
+/* 0, or -1 with EUCLEAN: how the public calls report damage. */
+int slm_verdict(bool sound);
+
+bool slm_view_read(const slm_view *view, uintptr_t address, void *buffer, size_t size,
+                   slm_text *why);
 bool slm_view_page(const slm_view *view, size_t index, slm_page *page, slm_text *why);
 
 #define SLM_MAP_WORDS (((size_t)1 << (SLM_MAX_PAGE_SHIFT - SLM_MIN_SHIFT)) / SLM_WORD_BITS)
