@@ -9,6 +9,17 @@ tests_libsupport_la_SOURCES = tests/support/expect.h tests/support/random.h \
 	tests/support/run.c tests/support/run.h
 tests_libsupport_la_CPPFLAGS = $(SUITE_FLAGS)
 
+# Debian's nginx and redis, unpacked under the build folder. Automake builds check_DATA before it
+# runs any test.
+EXTRA_DIST += tests/unpack-servers
+check_DATA = servers
+.PHONY: servers
+servers:
+	$(AM_V_at)$(top_srcdir)/tests/unpack-servers '$(abs_top_builddir)/servers'
+
+distclean-local:
+	rm -rf servers
+
 include tests/os/Makefile.inc
 include tests/pool/Makefile.inc
 include tests/zone/Makefile.inc
