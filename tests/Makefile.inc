@@ -6,7 +6,7 @@ SUITE_LIBS = tests/libsupport.la lib/libcore.la -lcriterion
 
 check_LTLIBRARIES += tests/libsupport.la
 tests_libsupport_la_SOURCES = tests/support/expect.h tests/support/random.h \
-	tests/support/run.c tests/support/run.h
+	tests/support/run.c tests/support/run.h tests/support/stepkill.c tests/support/stepkill.h
 tests_libsupport_la_CPPFLAGS = $(SUITE_FLAGS)
 
 # Debian's nginx and redis, unpacked under the build folder. Automake builds check_DATA before it
@@ -18,7 +18,7 @@ servers:
 	$(AM_V_at)$(top_srcdir)/tests/unpack-servers '$(abs_top_builddir)/servers'
 
 distclean-local:
-	rm -rf servers
+	rm -rf servers fuzz
 
 include tests/os/Makefile.inc
 include tests/pool/Makefile.inc
@@ -29,6 +29,7 @@ include tests/programs/Makefile.inc
 include tests/dict/Makefile.inc
 include tests/region/Makefile.inc
 include tests/tool/Makefile.inc
+include tests/fuzz/Makefile.inc
 
 if !HAVE_CRITERION
 check-local:

@@ -1,0 +1,163 @@
+#include "support/stepkill.h"
+
+#include "support/expect.h"
+
+#include <errno.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/ptrace.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
+#define MOST_INSTRUCTIONS 5000000U /* a call that needs more is taken to hang */
+
+typedef struct victim {
+    pid_t pid;
+    size_t instructions;
+    bool finished;
+    cpu_set_t callers_cpus;
+} victim;
+
+typedef struct image {
+    struct image *next;
+    size_t instructions;
+    unsigned char bytes[];
+} image;
+
+static int wait_for(pid_t pid)
+{
+    int status = 0;
+
+    while (waitpid(pid, &status, 0) != pid) {
+        EXPECT(errno == EINTR);
+    }
+    return status;
+}
+
+/* SIGSTOP marks both ends of the call. The bare system call keeps libc's share of the steps low. */
+static void play_victim(const stepkill_plan *plan)
+{
+    pid_t self = getpid();
+
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    if (plan->warm_up != NULL) {
+        plan->warm_up(plan->context);
+    }
+    EXPECT_MSG(ptrace(PTRACE_TRACEME, 0, NULL, NULL) == 0, "ptrace: %s", strerror(errno));
+    syscall(SYS_tgkill, self, self, SIGSTOP);
+    plan->act(plan->context);
+    syscall(SYS_tgkill, self, self, SIGSTOP);
+    _exit(1);
+}
+
+/* Tracer and victim take turns, which is several times cheaper on one processor. */
+static void stay_on_this_cpu(cpu_set_t *before)
+{
+    int cpu = sched_getcpu();
+    cpu_set_t one;
+
+    EXPECT(cpu >= 0 && sched_getaffinity(0, sizeof *before, before) == 0);
+    CPU_ZERO(&one);
+    CPU_SET((size_t)cpu, &one);
+    sched_setaffinity(0, sizeof one, &one);
+}
+
+static victim start_victim(const stepkill_plan *plan)
+{
+    victim started = {0};
+
+    if (plan->prepare != NULL) {
+        plan->prepare(plan->context);
+    }
+    stay_on_this_cpu(&started.callers_cpus);
+    started.pid = fork();
+    EXPECT(started.pid >= 0);
+    if (started.pid == 0) {
+        play_victim(plan);
+    }
+    int status = wait_for(started.pid);
+
+    EXPECT_MSG(WIFSTOPPED(status) && WSTOPSIG(status) == SIGSTOP, "status %#x", (unsigned)status);
+    return started;
+}
+
+/* Signals of the victim's own are passed on. */
+static void step(victim *stepped)
+{
+    int signal = 0;
+
+    do {
+        EXPECT(ptrace(PTRACE_SINGLESTEP, stepped->pid, NULL, (void *)(intptr_t)signal) == 0);
+        int status = wait_for(stepped->pid);
+
+        EXPECT_MSG(WIFSTOPPED(status), "the victim ended with status %#x after %zu instructions",
+                   (unsigned)status, stepped->instructions);
+        signal = WSTOPSIG(status);
+    } while (signal != SIGTRAP && signal != SIGSTOP);
+    stepped->finished = signal == SIGSTOP;
+    stepped->instructions++;
+    EXPECT(stepped->instructions < MOST_INSTRUCTIONS);
+}
+
+static void kill_victim(const victim *killed)
+{
+    EXPECT(kill(killed->pid, SIGKILL) == 0);
+    int status = wait_for(killed->pid);
+
+    EXPECT(WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL);
+    sched_setaffinity(0, sizeof killed->callers_cpus, &killed->callers_cpus);
+}
+
+size_t stepkill_everywhere(const stepkill_plan *plan)
+{
+    for (size_t kills = 0;; kills++) {
+        victim doomed = start_victim(plan);
+
+        while (doomed.instructions < kills && !doomed.finished) {
+            step(&doomed);
+        }
+        kill_victim(&doomed);
+        plan->verify(plan->context, doomed.instructions, doomed.finished);
+        if (doomed.finished) {
+            return kills + 1;
+        }
+    }
+}
+
+static image *take_image(const void *memory, size_t size, size_t instructions)
+{
+    image *taken = malloc(sizeof *taken + size);
+
+    EXPECT(taken != NULL);
+    taken->next = NULL;
+    taken->instructions = instructions;
+    memcpy(taken->bytes, memory, size);
+    return taken;
+}
+
+size_t stepkill_every_state(const stepkill_plan *plan, void *memory, size_t size)
+{
+    victim doomed = start_victim(plan);
+    image *first = take_image(memory, size, 0);
+    size_t states = 0;
+
+    for (image *latest = first; !doomed.finished;) {
+        step(&doomed);
+        if (memcmp(latest->bytes, memory, size) != 0) {
+            latest->next = take_image(memory, size, doomed.instructions);
+            latest = latest->next;
+        }
+    }
+    kill_victim(&doomed);
+    for (image *next = NULL; first != NULL; first = next, states++) {
+        next = first->next;
+        memcpy(memory, first->bytes, size);
+        plan->verify(plan->context, first->instructions, next == NULL);
+        free(first);
+    }
+    return states;
+}
