@@ -15,7 +15,7 @@ EXTRA_LTLIBRARIES =
 dist_man_MANS =
 CLEANFILES =
 TESTS =
-EXTRA_DIST = LICENSE README.md docs
+EXTRA_DIST = LICENSE README.md docs bootstrap
 
 pkgconfigdir = $(libdir)/pkgconfig
 pkgconfig_DATA =
