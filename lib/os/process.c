@@ -1,5 +1,6 @@
 #include "os/process.h"
 
+#include "os/raw.h"
 #include "os/text.h"
 
 #include <errno.h>
@@ -43,14 +44,14 @@ static bool proc_shows_zombie(pid_t pid)
     slm_text path = slm_text_in(text, sizeof text);
 
     slm_text_add(&path, "/proc/%d/stat", (int)pid);
-    int fd = open(text, O_RDONLY | O_CLOEXEC);
+    int fd = slm_raw_open(text, O_RDONLY, 0);
 
     if (fd < 0) {
         return false;
     }
-    ssize_t length = read(fd, text, sizeof text - 1);
+    ssize_t length = slm_raw_read(fd, text, sizeof text - 1);
 
-    close(fd);
+    slm_raw_close(fd);
     text[length > 0 ? length : 0] = '\0';
     const char *field = strrchr(text, ')');
 
@@ -76,7 +77,7 @@ static bool has_ended(pid_t pid)
     struct pollfd exited = {.fd = fd, .events = POLLIN};
     bool ended = poll(&exited, 1, 0) == 1 && (exited.revents & POLLIN) != 0;
 
-    close(fd);
+    slm_raw_close(fd);
     return ended;
 }
 
