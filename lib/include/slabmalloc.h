@@ -4,5 +4,7 @@
 
 #include "slabmalloc/heap.h"
 #include "slabmalloc/pool.h"
+#include "slabmalloc/region.h"
+#include "slabmalloc/zone.h"
 
 #endif
