@@ -1,0 +1,79 @@
+# The benchmark; docs/benchmarks.md has the method. Nothing here is built by `make` or installed.
+# Pass options as in: make bench BENCH='--workloads small-1 --rounds 3'
+
+BENCH_INTERPRETER = /usr/bin/python3
+
+# Without -fno-builtin the compiler could drop a malloc and its free.
+BENCH_FLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/bench -I$(top_srcdir)/tests -fno-builtin
+BENCH_COMMON = bench/workloads/worker.c bench/workloads/worker.h
+BENCH_MODULE = -module -shared -avoid-version -rpath /nowhere
+BENCH_EXPORTED = -std=c11 $(WARN_CFLAGS)
+
+# `make check` tests the runner with these two.
+check_PROGRAMS += bench/launch
+bench_launch_SOURCES = bench/harness/launch.c $(BENCH_COMMON)
+bench_launch_CPPFLAGS = $(BENCH_FLAGS)
+
+check_LTLIBRARIES += bench/witness.la
+bench_witness_la_SOURCES = bench/harness/witness.c
+bench_witness_la_CPPFLAGS = $(BENCH_FLAGS)
+bench_witness_la_LDFLAGS = $(BENCH_MODULE)
+bench_witness_la_LIBADD = -ldl
+
+BENCH_BINARIES = bench/workload bench/probe bench/startup
+BENCH_MODULES = bench/duel.la bench/empty.la bench/rounding.la
+EXTRA_PROGRAMS += $(BENCH_BINARIES)
+EXTRA_LTLIBRARIES += $(BENCH_MODULES)
+CLEANFILES += $(BENCH_BINARIES) $(BENCH_MODULES) bench/compare \
+	bench/results/*.json bench/results/*.md bench/results/*.svg
+
+bench_workload_SOURCES = bench/workloads/main.c bench/workloads/workloads.h \
+	bench/workloads/batch.c bench/workloads/churn.c bench/workloads/growth.c \
+	bench/workloads/handoff.c $(BENCH_COMMON)
+bench_workload_CPPFLAGS = $(BENCH_FLAGS)
+bench_workload_LDADD = -lpthread -ldl
+
+bench_probe_SOURCES = bench/probes/main.c bench/probes/probes.h bench/probes/latency.c \
+	bench/probes/quiet.c bench/probes/scaling.c bench/probes/spike.c $(BENCH_COMMON)
+bench_probe_CPPFLAGS = $(BENCH_FLAGS)
+bench_probe_LDFLAGS = -Wl,-z,now
+
+bench_startup_SOURCES = bench/probes/startup.c $(BENCH_COMMON)
+bench_startup_CPPFLAGS = $(BENCH_FLAGS)
+
+bench_duel_la_SOURCES = bench/nginx/duel.c bench/nginx/duel.h bench/nginx/pool.c $(BENCH_COMMON)
+bench_duel_la_CPPFLAGS = $(BENCH_FLAGS)
+bench_duel_la_LDFLAGS = $(BENCH_MODULE)
+bench_duel_la_LIBADD = libslabmalloc-core.la
+
+bench_empty_la_SOURCES = bench/probes/empty.c
+bench_empty_la_LDFLAGS = $(BENCH_MODULE)
+
+bench_rounding_la_SOURCES = bench/probes/rounding.c
+bench_rounding_la_CPPFLAGS = $(BENCH_FLAGS)
+bench_rounding_la_CFLAGS = $(BENCH_EXPORTED)
+bench_rounding_la_LDFLAGS = $(BENCH_MODULE)
+
+EXTRA_DIST += bench/compare.py bench/programs bench/runner
+
+bench/compare: Makefile
+	$(AM_V_GEN)$(MKDIR_P) bench && printf '#!/bin/sh\nexec %s -B "%s" --build "%s" "$$@"\n' \
+		'$(BENCH_INTERPRETER)' '$(abs_top_srcdir)/bench/compare.py' '$(abs_top_builddir)' >$@ && \
+		chmod +x $@
+
+.PHONY: bench bench-quick bench-docs bench-tools bench-servers
+bench-tools: $(lib_LTLIBRARIES) bench/compare bench/launch$(EXEEXT) bench/witness.la \
+	$(BENCH_BINARIES) $(BENCH_MODULES)
+
+# Without nginx the run goes on, and says which figures it lacks.
+bench-servers: bench-tools
+	-$(AM_V_at)$(MAKE) $(AM_MAKEFLAGS) --no-print-directory servers
+
+bench: bench-servers
+	bench/compare $(BENCH)
+
+bench-quick: bench-servers
+	bench/compare --quick $(BENCH)
+
+bench-docs: bench-servers
+	bench/compare --publish $(BENCH)

@@ -1,0 +1,92 @@
+/* Plays the trace $BENCH_TRACE on both engines in turn, $BENCH_ROUNDS times, and prints the
+ * nanoseconds for one step in each round as JSON. */
+#include "nginx/duel.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+extern uintptr_t ngx_pagesize;
+extern uintptr_t ngx_pagesize_shift;
+extern pid_t ngx_pid;
+extern void *ngx_cycle;
+
+void ngx_slab_sizes_init(void);
+
+static const struct duel duels[] = {
+    {"one-size", pool_prepare, pool_play, ONE_SIZE},
+    {"chunks", pool_prepare, pool_play, CHUNKS},
+    {"runs", pool_prepare, pool_play, RUNS},
+    {"mixed", pool_prepare, pool_play, MIXED},
+};
+
+/* What nginx's main would have done. A zeroed log is a silent one. */
+static void wake_nginx(void)
+{
+    static uintptr_t log[64];
+    static void *cycle[256] = {[2] = log};
+
+    ngx_pagesize = (uintptr_t)getpagesize();
+    ngx_pagesize_shift = (uintptr_t)__builtin_ctzl(ngx_pagesize);
+    ngx_pid = getpid();
+    ngx_cycle = cycle;
+    ngx_slab_sizes_init();
+}
+
+static const char *setting(const char *name)
+{
+    const char *value = getenv(name);
+
+    if (value == NULL) {
+        errno = ENOENT;
+        bench_fail(name);
+    }
+    return value;
+}
+
+static const struct duel *find_duel(const char *name)
+{
+    for (size_t i = 0; i < COUNT_OF(duels); i++) {
+        if (strcmp(duels[i].name, name) == 0) {
+            return &duels[i];
+        }
+    }
+    errno = ENOENT;
+    bench_fail(name);
+}
+
+static void play_round(const struct duel *duel, size_t round, uint64_t expected)
+{
+    struct lap laps[ENGINES];
+
+    for (size_t turn = 0; turn < ENGINES; turn++) {
+        enum engine engine = (enum engine)((round + turn) % ENGINES);
+
+        laps[engine] = duel->play(engine);
+        if (laps[engine].result != expected) {
+            errno = EILSEQ;
+            bench_fail("the results differ from nginx's");
+        }
+    }
+    printf("%s{\"nginx\": %.3f, \"slabmalloc\": %.3f}", round == 0 ? "" : ", ",
+           laps[NGINX].nanoseconds, laps[OURS].nanoseconds);
+}
+
+__attribute__((constructor)) static void run_duel(void)
+{
+    const struct duel *duel = find_duel(setting("BENCH_TRACE"));
+    size_t rounds = bench_number(setting("BENCH_ROUNDS"));
+    struct worker worker = {.random = 1};
+
+    wake_nginx();
+    duel->prepare(&worker, duel->variant);
+    uint64_t expected = duel->play(NGINX).result;
+
+    putchar('[');
+    for (size_t round = 0; round < rounds; round++) {
+        play_round(duel, round, expected);
+    }
+    puts("]");
+    exit(0);
+}

@@ -1,0 +1,105 @@
+/* Blocks that are freed by another thread than the one that allocated them. */
+#include <errno.h>
+#include <semaphore.h>
+
+#include "workloads/workloads.h"
+
+enum { SESSION_BLOCKS = 2048, THREAD_LIFE = 16384 };
+enum { PARCEL = 4096, QUEUE_DEPTH = 8 };
+enum { WRITES_PER_BLOCK = 100 };
+
+static void serve(struct worker *worker)
+{
+    void **session = worker->shared;
+
+    for (size_t step = 0; step < THREAD_LIFE; step++) {
+        void **slot = &session[pick_below(worker, SESSION_BLOCKS)];
+
+        block_free(worker, *slot);
+        *slot = block_new(worker, pick_size(worker, 16, 6));
+    }
+}
+
+/* Each generation of short-lived threads inherits the live blocks of the one before. */
+void lead_server(struct team *team)
+{
+    void **sessions = bench_table(team->size * SESSION_BLOCKS, sizeof *sessions);
+
+    for (size_t generation = 0; generation * THREAD_LIFE < team->workers[0].steps; generation++) {
+        for (size_t i = 0; i < team->size; i++) {
+            team->workers[i].shared = &sessions[(i + generation) % team->size * SESSION_BLOCKS];
+        }
+        team_run(team, serve);
+    }
+    blocks_free(&team->workers[0], sessions, team->size * SESSION_BLOCKS);
+}
+
+/* Blocks travel in large parcels, so that the queue itself costs little. */
+struct queue {
+    sem_t filled;
+    sem_t vacant;
+    void *parcels[QUEUE_DEPTH][PARCEL];
+};
+
+static void produce_or_consume(struct worker *worker)
+{
+    struct queue *queue = worker->shared;
+    int produces = worker->index % 2 == 0;
+
+    for (size_t sent = 0; sent * PARCEL < 2 * worker->steps; sent++) {
+        void **parcel = queue->parcels[sent % QUEUE_DEPTH];
+
+        while (sem_wait(produces ? &queue->vacant : &queue->filled) != 0) {
+        }
+        for (size_t i = 0; i < PARCEL; i++) {
+            if (produces) {
+                parcel[i] = block_new(worker, pick_small(worker));
+            } else {
+                block_free(worker, parcel[i]);
+            }
+        }
+        sem_post(produces ? &queue->filled : &queue->vacant);
+    }
+}
+
+void lead_pipeline(struct team *team)
+{
+    if (team->size % 2 != 0) {
+        errno = EINVAL;
+        bench_fail("producers and consumers come in pairs");
+    }
+    for (size_t i = 0; i < team->size; i += 2) {
+        struct queue *queue = bench_table(1, sizeof *queue);
+
+        sem_init(&queue->filled, 0, 0);
+        sem_init(&queue->vacant, 0, QUEUE_DEPTH);
+        team->workers[i].shared = queue;
+        team->workers[i + 1].shared = queue;
+    }
+    team_run(team, produce_or_consume);
+}
+
+static void scribble(struct worker *worker)
+{
+    block_free(worker, worker->shared);
+    for (size_t step = 0; step < worker->steps; step++) {
+        volatile uint64_t *counter = block_checked(worker, malloc(sizeof *counter));
+
+        for (size_t i = 0; i < WRITES_PER_BLOCK; i++) {
+            *counter = step + i;
+        }
+        worker->checksum += *counter;
+        worker->calls++;
+        free((void *)counter);
+    }
+}
+
+/* The threads are handed neighbouring tiny blocks and free them. An allocator that gives these
+ * out again, or that serves two threads from one cache line, makes every write a cache miss. */
+void lead_false_sharing(struct team *team)
+{
+    for (size_t i = 0; i < team->size; i++) {
+        team->workers[i].shared = block_new(&team->workers[i], sizeof(uint64_t));
+    }
+    team_run(team, scribble);
+}

@@ -1,0 +1,123 @@
+/* workload NAME THREADS STEPS [locks]: runs one workload and prints its checksum.
+ *
+ * The steps are divided among the threads. With `locks`, it prints slabmalloc's lock counters
+ * instead. */
+#include <dlfcn.h>
+#include <errno.h>
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <string.h>
+
+#include <slabmalloc/heap.h>
+
+#include "workloads/workloads.h"
+
+static const struct workload {
+    const char *name;
+    void (*work)(struct worker *); /* either what every thread does, */
+    void (*lead)(struct team *);   /* or what the main thread does */
+} workloads[] = {
+    {"small", work_small, NULL},
+    {"medium", work_medium, NULL},
+    {"large", work_large, NULL},
+    {"in-order", work_in_order, NULL},
+    {"in-reverse", work_in_reverse, NULL},
+    {"at-random", work_at_random, NULL},
+    {"phases", work_phases, NULL},
+    {"realloc", work_realloc, NULL},
+    {"server", NULL, lead_server},
+    {"pipeline", NULL, lead_pipeline},
+    {"false-sharing", NULL, lead_false_sharing},
+};
+
+static pthread_barrier_t start_line;
+static void (*current_work)(struct worker *);
+
+static void *thread_main(void *worker)
+{
+    pthread_barrier_wait(&start_line);
+    current_work(worker);
+    return NULL;
+}
+
+void team_run(struct team *team, void (*work)(struct worker *))
+{
+    pthread_t threads[MAX_THREADS];
+    size_t size = team->size;
+
+    current_work = work;
+    pthread_barrier_init(&start_line, NULL, (unsigned)size);
+    for (size_t i = 0; i < size; i++) {
+        errno = pthread_create(&threads[i], NULL, thread_main, &team->workers[i]);
+        if (errno != 0) {
+            bench_fail("pthread_create");
+        }
+    }
+    for (size_t i = 0; i < size; i++) {
+        pthread_join(threads[i], NULL);
+    }
+    pthread_barrier_destroy(&start_line);
+}
+
+static const struct workload *find_workload(const char *name)
+{
+    for (size_t i = 0; i < COUNT_OF(workloads); i++) {
+        if (strcmp(workloads[i].name, name) == 0) {
+            return &workloads[i];
+        }
+    }
+    errno = ENOENT;
+    bench_fail(name);
+}
+
+static void print_locks(uint64_t calls)
+{
+    void (*heap_stats)(slm_heap_usage *) = dlsym(RTLD_DEFAULT, "slm_heap_stats");
+    slm_heap_usage usage;
+
+    if (heap_stats == NULL) {
+        errno = ENOSYS;
+        bench_fail("slm_heap_stats");
+    }
+    heap_stats(&usage);
+    printf("{\"calls\": %" PRIu64 ", \"acquired\": %zu, \"contended\": %zu}\n", calls,
+           usage.lock_acquisitions, usage.lock_contentions);
+}
+
+int main(int argc, char **argv)
+{
+    static struct team team;
+    uint64_t checksum = 0;
+    uint64_t calls = 0;
+
+    if (argc < 4 || (team.size = bench_number(argv[2])) > MAX_THREADS) {
+        fprintf(stderr, "usage: workload NAME THREADS STEPS [locks], with up to %d threads\n",
+                MAX_THREADS);
+        return 2;
+    }
+    const struct workload *workload = find_workload(argv[1]);
+    size_t steps = (bench_number(argv[3]) + team.size - 1) / team.size;
+
+    for (size_t i = 0; i < team.size; i++) {
+        team.workers[i] = (struct worker){.random = i + 1, .index = i, .steps = steps};
+    }
+    if (workload->lead != NULL) {
+        workload->lead(&team);
+    } else if (team.size == 1) {
+        /* No thread is made, so an allocator may use its single-threaded short cuts. */
+        workload->work(&team.workers[0]);
+    } else {
+        team_run(&team, workload->work);
+    }
+    for (size_t i = 0; i < team.size; i++) {
+        checksum += team.workers[i].checksum;
+        calls += team.workers[i].calls;
+    }
+    if (argc > 4) {
+        print_locks(calls);
+    } else {
+        printf("%" PRIu64 " calls, checksum %" PRIx64 "\n", calls, checksum);
+    }
+    return 0;
+}
