@@ -2,6 +2,7 @@
 #ifndef SLABMALLOC_H
 #define SLABMALLOC_H
 
+#include "slabmalloc/dict.h"
 #include "slabmalloc/heap.h"
 #include "slabmalloc/pool.h"
 #include "slabmalloc/region.h"
