@@ -1,0 +1,2 @@
+pkginclude_HEADERS += lib/include/slabmalloc/region.h
+lib_libcore_la_SOURCES += lib/region/cleanup.c lib/region/region.c lib/region/region.h

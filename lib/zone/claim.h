@@ -22,6 +22,8 @@ int slm_claim_is_held(int fd, uint64_t byte);
 
 /* A new description of the file, for reading and writing; -1 if it has gone or been replaced. */
 int slm_claim_reopen(const slm_zone_identity *identity);
+/* The same by way of a descriptor, which also finds a file that has no name. */
+int slm_claim_reopen_from(int fd, const slm_zone_identity *identity);
 /* Whether `fd` is still open on that file: the program may have closed or reused it. */
 bool slm_claim_is_file(int fd, const slm_zone_identity *identity);
 

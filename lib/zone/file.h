@@ -2,6 +2,8 @@
 #ifndef SLM_ZONE_FILE_H
 #define SLM_ZONE_FILE_H
 
+#include "zone/header.h"
+#include "zone/io.h"
 #include "zone/name.h"
 
 typedef struct slm_zone_file {
@@ -23,9 +25,13 @@ void slm_zone_file_close(slm_zone_file *file);
  * slm_view_open(&view, slm_zone_file_read, &file, file.pool, why). */
 bool slm_zone_file_read(void *file, uintptr_t address, void *buffer, size_t size);
 
-/* slm_zone_file_open for one who has put the path into `file->identity` and introduced the zone.
- * `access` is O_RDONLY or O_RDWR. */
+/* slm_zone_file_open for one who has put the path into `file->identity`. It adds only the
+ * cause to `why`. `access` is O_RDONLY or O_RDWR. */
 enum slm_zone_code slm_zone_file_load(slm_zone_file *file, int access, bool any_owner,
                                       slm_text *why);
+
+/* Fills in all but the descriptor and the path. */
+void slm_zone_file_describe(slm_zone_file *file, const slm_zone_header *header,
+                            const slm_file_facts *facts);
 
 #endif

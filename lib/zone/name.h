@@ -22,6 +22,9 @@ bool slm_zone_is_path(const char *name);
 /* Checks a name or a path, and writes the file's absolute path. */
 enum slm_zone_code slm_zone_locate(const char *name, char path[PATH_MAX], slm_text *why);
 
+/* Writes the directory part of an absolute path. */
+void slm_zone_directory_of(const char *path, char directory[PATH_MAX]);
+
 /* Calls `visit` with the name of each named zone until it returns other than 0, and returns that
  * value; or -1 with errno. */
 int slm_zone_each_name(int (*visit)(const char *name, void *context), void *context);

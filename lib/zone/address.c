@@ -1,0 +1,130 @@
+#include "zone/address.h"
+
+#include "os/system.h"
+#include "zone/file.h"
+
+#include <errno.h>
+
+/* A stretch of addresses that the kernel gives to no program, library, stack or early mapping,
+ * however it randomises them, and that AddressSanitizer leaves to the program. */
+typedef struct window {
+    uintptr_t start;
+    uintptr_t end;
+} window;
+
+#if UINTPTR_MAX > UINT32_MAX
+#define GRAIN ((uintptr_t)2 << 20)
+/* Just below position-independent programs on x86-64: all that ThreadSanitizer also leaves. */
+#define NARROW                                                                                     \
+    {                                                                                              \
+        0x550000000000, 0x555500000000                                                             \
+    }
+#define WIDE                                                                                       \
+    {                                                                                              \
+        0x3c0000000000, 0x500000000000                                                             \
+    }
+/* For a machine with 39 or 42 bits of address, where the first two fail. */
+#define LOW                                                                                        \
+    {                                                                                              \
+        0x3000000000, 0x5000000000                                                                 \
+    }
+
+/* Named zones can see and avoid each other. Those at paths cannot, so they need the room. */
+static const window name_windows[] = {NARROW, WIDE, LOW};
+static const window path_windows[] = {WIDE, NARROW, LOW};
+#else
+#define GRAIN ((uintptr_t)64 << 10)
+#define HIGH                                                                                       \
+    {                                                                                              \
+        0x60000000, 0xb0000000                                                                     \
+    }
+#define LOW                                                                                        \
+    {                                                                                              \
+        0x10000000, 0x40000000                                                                     \
+    }
+
+static const window name_windows[] = {HIGH, LOW};
+static const window path_windows[] = {HIGH, LOW};
+#endif
+
+_Static_assert(sizeof name_windows == sizeof path_windows, "windows");
+
+#define CANDIDATES 64U
+
+/* Random rather than lowest first: a removed zone may still be open somewhere, and another
+ * user's cannot be read. */
+typedef struct candidates {
+    size_t length;
+    uintptr_t address[CANDIDATES]; /* 0 once struck off */
+} candidates;
+
+void *slm_address_map_at(int fd, uintptr_t address, size_t length, int protection)
+{
+    void *mapped =
+        slm_raw_mmap((void *)address, length, protection, MAP_SHARED | MAP_FIXED_NOREPLACE, fd, 0);
+
+    if (mapped == MAP_FAILED) {
+        return NULL;
+    }
+    if ((uintptr_t)mapped != address) { /* before Linux 4.17 the address is only a hint */
+        slm_raw_munmap(mapped, length);
+        errno = EEXIST;
+        return NULL;
+    }
+    return mapped;
+}
+
+static int strike_overlaps(const char *name, void *context)
+{
+    candidates *list = context;
+    slm_text quiet = slm_text_in(NULL, 0);
+    slm_zone_file other;
+
+    if (slm_zone_file_open(name, &other, &quiet) != SLM_ZONE_OK) {
+        return 0;
+    }
+    for (unsigned i = 0; i < CANDIDATES; i++) {
+        if (list->address[i] < other.info.address + other.info.file_size &&
+            other.info.address < list->address[i] + list->length) {
+            list->address[i] = 0;
+        }
+    }
+    slm_zone_file_close(&other);
+    return 0;
+}
+
+static void *map_within(const window *range, int fd, size_t length)
+{
+    candidates list = {.length = length};
+
+    if (length > range->end - range->start) {
+        return NULL;
+    }
+    uintptr_t places = (range->end - range->start - length) / GRAIN + 1;
+
+    for (unsigned i = 0; i < CANDIDATES; i++) {
+        list.address[i] = range->start + (uintptr_t)(slm_random_seed() % places) * GRAIN;
+    }
+    slm_zone_each_name(strike_overlaps, &list);
+    for (unsigned i = 0; i < CANDIDATES; i++) {
+        if (list.address[i] != 0 &&
+            slm_address_map_at(fd, list.address[i], length, PROT_READ | PROT_WRITE) != NULL) {
+            return (void *)list.address[i];
+        }
+    }
+    return NULL;
+}
+
+void *slm_address_map_new(int fd, size_t length, const char *name)
+{
+    void *mapped = NULL;
+
+    for (size_t i = 0; name != NULL && mapped == NULL && i < SLM_COUNT(name_windows); i++) {
+        mapped =
+            map_within(slm_zone_is_path(name) ? &path_windows[i] : &name_windows[i], fd, length);
+    }
+    if (mapped == NULL) {
+        mapped = slm_raw_mmap(NULL, length, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    }
+    return mapped != MAP_FAILED ? mapped : NULL;
+}

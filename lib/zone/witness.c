@@ -1,0 +1,300 @@
+#include "zone/witness.h"
+
+#include "os/system.h"
+#include "pool/lock.h"
+#include "zone/claim.h"
+#include "zone/header.h"
+#include "zone/io.h"
+
+#include <errno.h>
+#include <pthread.h>
+
+#define TOKEN_BYTES     ((uint64_t)1 << 62) /* a file offset has 63 bits */
+#define MOST_FORK_RACES 20U
+
+static slm_member *members;
+
+/* Guards the list. No fork handler takes it, so it orders nothing against the program's own locks.
+ * It holds its holder's token, by which a child knows one left from its parent; and the list is
+ * whole after every store. */
+static slm_token members_holder;
+
+static unsigned forks_begun;
+static unsigned forks_ended;
+
+static void lock_members(slm_token token)
+{
+    while (__atomic_exchange_n(&members_holder, token, __ATOMIC_ACQUIRE) == token) {
+        slm_io_nap(1);
+    }
+}
+
+static void unlock_members(void)
+{
+    __atomic_store_n(&members_holder, 0, __ATOMIC_RELEASE);
+}
+
+static uint64_t byte_of(slm_token token)
+{
+    return SLM_CLAIM_TOKENS + (uint64_t)token % TOKEN_BYTES;
+}
+
+static int reopen(const slm_attachment *zone)
+{
+    int fd = slm_claim_reopen(&zone->identity);
+
+    return fd >= 0 ? fd : slm_claim_reopen_from(zone->fd, &zone->identity);
+}
+
+/* For a process that cannot open the file: the descriptor that it inherited can still ask. */
+static enum slm_life life_by_descriptor(const slm_attachment *zone, slm_token token)
+{
+    int held = slm_claim_is_file(zone->fd, &zone->identity)
+                   ? slm_claim_is_held(zone->fd, byte_of(token))
+                   : -1;
+
+    return held < 0 ? SLM_LIFE_UNKNOWN : held != 0 ? SLM_ALIVE : SLM_DEAD;
+}
+
+static slm_token *roster_of(const slm_attachment *zone)
+{
+    return (slm_token *)(zone->base + SLM_ROSTER_OFFSET);
+}
+
+static slm_token *roster_find(const slm_attachment *zone, slm_token token)
+{
+    slm_token *roster = roster_of(zone);
+
+    for (unsigned i = 0; i < SLM_ROSTER_SLOTS; i++) {
+        if (__atomic_load_n(&roster[i], __ATOMIC_SEQ_CST) == token) {
+            return &roster[i];
+        }
+    }
+    return NULL;
+}
+
+static bool roster_swap(slm_token *slot, slm_token old, slm_token token)
+{
+    return __atomic_compare_exchange_n(slot, &old, token, false, __ATOMIC_SEQ_CST,
+                                       __ATOMIC_SEQ_CST);
+}
+
+static bool roster_add(const slm_attachment *zone, slm_token token)
+{
+    slm_token *slot = NULL;
+
+    do {
+        slot = roster_find(zone, 0);
+    } while (slot != NULL && !roster_swap(slot, 0, token));
+    return slot != NULL;
+}
+
+static void roster_remove(const slm_attachment *zone, slm_token token)
+{
+    for (slm_token *slot = NULL; (slot = roster_find(zone, token)) != NULL;) {
+        roster_swap(slot, token, 0);
+    }
+}
+
+/* Strikes off the dead, except one that holds the lock: that entry is still needed. */
+static void roster_sweep(const slm_attachment *zone, int fd)
+{
+    slm_token *roster = roster_of(zone);
+
+    for (unsigned i = 0; i < SLM_ROSTER_SLOTS; i++) {
+        slm_token token = SLM_LOAD(roster[i]);
+
+        if (slm_claim_is_held(fd, byte_of(token)) == 0 && SLM_LOAD(zone->pool->lock) != token) {
+            roster_swap(&roster[i], token, 0);
+        }
+    }
+}
+
+static void roster_enter(const slm_attachment *zone, int fd, slm_token token)
+{
+    if (roster_find(zone, token) == NULL && !roster_add(zone, token)) {
+        roster_sweep(zone, fd);
+        roster_add(zone, token);
+    }
+}
+
+/* The caller knows that no live process holds the lock under that token. */
+static void mark_dead(const slm_attachment *zone, slm_token token)
+{
+    slm_lock_swap(zone->pool, token, SLM_DEAD_TOKEN);
+}
+
+/* A lock under our token, before we ever took it, was left by an earlier bearer of our pid. The
+ * claim is then shared, because without /proc two namespaces can give two processes one token. */
+static void *claim(const slm_attachment *zone, int fd, slm_token token)
+{
+    if (slm_claim_take(fd, byte_of(token))) {
+        mark_dead(zone, token);
+    }
+    return slm_claim_share(fd, byte_of(token)) ? slm_claim_anchor(fd) : NULL;
+}
+
+static void unclaim(slm_member *member)
+{
+    if (member->anchor != NULL) {
+        slm_raw_munmap(member->anchor, slm_page_size());
+        member->anchor = NULL;
+    }
+}
+
+/* With `exact`, fails if another thread forked meanwhile: its child would have the descriptor,
+ * and so keep our claim alive after us. */
+static bool enrol(slm_member *member, slm_token token, bool exact)
+{
+    const slm_attachment *zone = member->zone;
+    unsigned forks = __atomic_load_n(&forks_ended, __ATOMIC_SEQ_CST);
+    int fd = reopen(zone);
+
+    member->token = token;
+    member->anchor = fd >= 0 ? claim(zone, fd, token) : NULL;
+    if (member->anchor != NULL) {
+        roster_enter(zone, fd, token);
+    } else if (life_by_descriptor(zone, token) != SLM_ALIVE) {
+        roster_remove(zone, token);
+        mark_dead(zone, token);
+    }
+    bool raced = exact && __atomic_load_n(&forks_begun, __ATOMIC_SEQ_CST) != forks;
+
+    if (raced && fd >= 0) {
+        slm_claim_drop(fd, byte_of(token));
+        unclaim(member);
+    }
+    slm_io_close(fd);
+    return !raced;
+}
+
+static void announce(slm_token token)
+{
+    lock_members(token);
+    for (slm_member *member = members; member != NULL; member = member->next) {
+        if (member->token != token) {
+            enrol(member, token, false);
+        }
+    }
+    unlock_members();
+}
+
+static const slm_attachment *zone_of(const slm_pool *pool)
+{
+    lock_members(slm_lock_token());
+    const slm_member *member = members;
+
+    while (member != NULL && member->zone->pool != pool) {
+        member = member->next;
+    }
+    const slm_attachment *zone = member != NULL ? member->zone : NULL;
+
+    unlock_members();
+    return zone;
+}
+
+/* Between a verdict and the takeover, a new process could get the dead one's pid and the lock, and
+ * be robbed. So the lock is marked while we hold the dead one's claim, and taken at the next try.
+ */
+static enum slm_life life(const slm_pool *pool, slm_token holder)
+{
+    const slm_attachment *zone = zone_of(pool);
+
+    if (zone != NULL && holder == SLM_DEAD_TOKEN) {
+        return SLM_DEAD;
+    }
+    if (zone == NULL || roster_find(zone, holder) == NULL) {
+        return SLM_LIFE_UNKNOWN;
+    }
+    enum slm_life verdict = life_by_descriptor(zone, holder);
+    int fd = verdict != SLM_ALIVE ? reopen(zone) : -1;
+
+    if (fd < 0) {
+        return verdict;
+    }
+    if (slm_claim_take(fd, byte_of(holder))) {
+        if (roster_find(zone, holder) != NULL) {
+            mark_dead(zone, holder);
+        }
+        slm_claim_drop(fd, byte_of(holder));
+    }
+    slm_io_close(fd);
+    return SLM_ALIVE;
+}
+
+static void before_fork(void)
+{
+    __atomic_fetch_add(&forks_begun, 1, __ATOMIC_SEQ_CST);
+}
+
+static void after_fork_in_parent(void)
+{
+    __atomic_fetch_add(&forks_ended, 1, __ATOMIC_SEQ_CST);
+}
+
+/* The child claims now and not at its first lock: by then it may have closed its descriptors,
+ * changed its user or changed its root. */
+static void after_fork_in_child(void)
+{
+    forks_ended = forks_begun;
+    unlock_members();
+    if (members != NULL) {
+        slm_lock_token();
+    }
+}
+
+static void take_the_stand(void)
+{
+    static const slm_witness witness = {announce, life};
+
+    slm_lock_set_witness(&witness);
+    slm_lock_token(); /* first, so that a child forgets its token before our handler asks */
+    pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+}
+
+/* Every user's mapping shares one byte. If nobody else has it, all that the lock remembers is
+ * from before a reboot, a copy or the death of the last user. */
+static void join_users(const slm_attachment *zone)
+{
+    slm_pool *pool = zone->pool;
+
+    if (!zone->created && slm_claim_take(zone->fd, SLM_CLAIM_USERS)) {
+        pool->lock = pool->lock != 0 ? SLM_DEAD_TOKEN : 0;
+        pool->wait = 0;
+        sem_init(&pool->mutex.semaphore, 1, 0);
+    }
+    slm_claim_share(zone->fd, SLM_CLAIM_USERS);
+}
+
+void slm_witness_join(slm_member *member, const slm_attachment *zone)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    int saved = errno;
+
+    pthread_once(&once, take_the_stand);
+    slm_token token = slm_lock_token();
+
+    join_users(zone);
+    member->zone = zone;
+    for (unsigned races = 0; !enrol(member, token, races < MOST_FORK_RACES); races++) {
+        slm_io_nap(1);
+    }
+    lock_members(token);
+    member->next = members;
+    __atomic_store_n(&members, member, __ATOMIC_RELEASE);
+    unlock_members();
+    errno = saved;
+}
+
+void slm_witness_leave(slm_member *member)
+{
+    lock_members(slm_lock_token()); /* after which the anchor is this process's own */
+    slm_member **link = &members;
+
+    while (*link != member) {
+        link = &(*link)->next;
+    }
+    __atomic_store_n(link, member->next, __ATOMIC_RELEASE);
+    unlock_members();
+    unclaim(member);
+}

@@ -1,0 +1,188 @@
+/* The public calls. */
+#include "zone/zone.h"
+
+#include "zone/claim.h"
+#include "zone/file.h"
+#include "zone/witness.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#define CREATE_FLAGS ((unsigned)(SLM_ZONE_EXCLUSIVE | SLM_ZONE_ANY_OWNER))
+#define OPEN_FLAGS   ((unsigned)(SLM_ZONE_READ_ONLY | SLM_ZONE_ANY_OWNER))
+
+struct slm_zone {
+    slm_attachment attachment;
+    bool witnessed;
+    slm_member member;
+};
+
+bool slm_zone_request_from(slm_zone_request *request, const char *name, size_t size, bool create,
+                           const slm_zone_options *options, slm_zone_error *error)
+{
+    slm_zone_options given = options != NULL ? *options : (slm_zone_options){0};
+    unsigned stray = given.flags & ~(create ? CREATE_FLAGS : OPEN_FLAGS);
+    slm_text why = slm_zone_error_begin(error);
+
+    *request = (slm_zone_request){
+        .name = name,
+        .size = size,
+        .create = create,
+        /* Only a creator is told that 0 is too small a size: others take it for "any". */
+        .exclusive = (given.flags & SLM_ZONE_EXCLUSIVE) != 0 || (create && size == 0),
+        .read_only = (given.flags & SLM_ZONE_READ_ONLY) != 0,
+        .any_owner = (given.flags & SLM_ZONE_ANY_OWNER) != 0,
+        .kind = SLM_ZONE_POOL,
+        .tag = given.tag == NULL && create ? "" : given.tag,
+        .mode = given.mode,
+        .address = given.address,
+    };
+    if (stray == 0) {
+        return true;
+    }
+    slm_zone_introduce(&why, name);
+    return slm_zone_error_end(error, slm_zone_refuse(&why, SLM_ZONE_BAD_OPTION,
+                                                     "flags %#x mean nothing when %s", stray,
+                                                     create ? "creating" : "opening"));
+}
+
+slm_zone *slm_zone_join(const slm_zone_request *request, slm_zone_error *error)
+{
+    slm_text why = slm_zone_error_begin(error);
+    slm_zone *zone = malloc(sizeof *zone);
+
+    if (zone == NULL) {
+        slm_zone_introduce(&why, request->name);
+        slm_zone_error_end(error, slm_zone_failed(&why, "allocate a handle"));
+        return NULL;
+    }
+    if (!slm_zone_error_end(error, slm_zone_attach(request, &zone->attachment, &why))) {
+        int saved = errno;
+
+        free(zone);
+        errno = saved;
+        return NULL;
+    }
+    /* The processes of a heap keep claims of their own, and none of those that we would ask for. */
+    zone->witnessed = !request->read_only && zone->attachment.info.kind != SLM_ZONE_HEAP;
+    if (zone->witnessed) {
+        slm_witness_join(&zone->member, &zone->attachment);
+    }
+    return zone;
+}
+
+slm_zone *slm_zone_create(const char *name, size_t size, const slm_zone_options *options,
+                          slm_zone_error *error)
+{
+    slm_zone_request request;
+
+    return slm_zone_request_from(&request, name, size, true, options, error)
+               ? slm_zone_join(&request, error)
+               : NULL;
+}
+
+slm_zone *slm_zone_open(const char *name, const slm_zone_options *options, slm_zone_error *error)
+{
+    slm_zone_request request;
+
+    if (!slm_zone_request_from(&request, name, 0, false, options, error)) {
+        return NULL;
+    }
+    request.kind = request.read_only ? SLM_ZONE_ANY_KIND : SLM_ZONE_POOL;
+    return slm_zone_join(&request, error);
+}
+
+void slm_zone_close(slm_zone *zone)
+{
+    int saved = errno;
+
+    if (zone == NULL) {
+        return;
+    }
+    if (zone->witnessed) {
+        slm_witness_leave(&zone->member);
+    }
+    if (!slm_claim_is_file(zone->attachment.fd, &zone->attachment.identity)) {
+        zone->attachment.fd = -1; /* the program has closed it, and the number is no longer ours */
+    }
+    slm_zone_detach(&zone->attachment);
+    free(zone);
+    errno = saved;
+}
+
+slm_pool *slm_zone_pool(const slm_zone *zone)
+{
+    return zone->attachment.pool;
+}
+
+const slm_zone_info *slm_zone_get_info(const slm_zone *zone)
+{
+    return &zone->attachment.info;
+}
+
+const slm_attachment *slm_zone_attachment(const slm_zone *zone)
+{
+    return &zone->attachment;
+}
+
+/* A zone that cannot be opened must still be removable, but a slip in a path must cost no other
+ * file. Whatever lies under a zone's name in /dev/shm is only in the way. */
+static bool may_remove(const char *name, enum slm_zone_code code)
+{
+    bool unknown = code == SLM_ZONE_FOREIGN || code == SLM_ZONE_SYMLINK || code == SLM_ZONE_SYSTEM;
+
+    return code != SLM_ZONE_NOT_FOUND && !(unknown && slm_zone_is_path(name));
+}
+
+static enum slm_zone_code remove_file(const char *name, slm_text *why)
+{
+    slm_zone_file file;
+    enum slm_zone_code code = slm_zone_locate(name, file.identity.path, why);
+
+    if (code != SLM_ZONE_OK) {
+        return code;
+    }
+    code = slm_zone_file_load(&file, O_RDONLY, true, why);
+    slm_zone_file_close(&file);
+    if (!may_remove(name, code)) {
+        return code;
+    }
+    *why = slm_text_in(why->buffer, why->size);
+    return unlink(file.identity.path) == 0 ? SLM_ZONE_OK : slm_zone_failed(why, "remove the file");
+}
+
+int slm_zone_remove(const char *name, slm_zone_error *error)
+{
+    char buffer[SLM_ZONE_CAUSE_SIZE];
+    slm_text cause = slm_text_in(buffer, sizeof buffer);
+    slm_text why = slm_zone_error_begin(error);
+    enum slm_zone_code code = remove_file(name, &cause);
+
+    return slm_zone_error_end(error, slm_zone_explain(&why, name, code, &cause)) ? 0 : -1;
+}
+
+typedef struct listing {
+    slm_zone_visitor *visit;
+    void *context;
+} listing;
+
+static int list_one(const char *name, void *context)
+{
+    const listing *list = context;
+    slm_zone_error error;
+    slm_text why = slm_zone_error_begin(&error);
+    slm_zone_file file;
+
+    if (slm_zone_error_end(&error, slm_zone_file_open(name, &file, &why))) {
+        slm_zone_file_close(&file);
+        return list->visit(name, &file.info, NULL, list->context);
+    }
+    return error.code != SLM_ZONE_NOT_FOUND ? list->visit(name, NULL, &error, list->context) : 0;
+}
+
+int slm_zone_list(slm_zone_visitor *visit, void *context)
+{
+    listing list = {visit, context};
+
+    return slm_zone_each_name(list_one, &list);
+}
