@@ -1,4 +1,5 @@
-# The benchmark; docs/benchmarks.md has the method. Nothing here is built by `make` or installed.
+# The benchmark; docs/benchmarks.md has the method. Nothing here is built by `make` or installed;
+# `make check` builds it all, so that it cannot rot.
 # Pass options as in: make bench BENCH='--workloads small-1 --rounds 3'
 
 BENCH_INTERPRETER = /usr/bin/python3
@@ -9,23 +10,19 @@ BENCH_COMMON = bench/workloads/worker.c bench/workloads/worker.h
 BENCH_MODULE = -module -shared -avoid-version -rpath /nowhere
 BENCH_EXPORTED = -std=c11 $(WARN_CFLAGS)
 
-# `make check` tests the runner with these two.
-check_PROGRAMS += bench/launch
+BENCH_BINARIES = bench/launch bench/probe bench/startup bench/workload
+BENCH_MODULES = bench/duel.la bench/empty.la bench/rounding.la bench/witness.la
+check_PROGRAMS += $(BENCH_BINARIES)
+check_LTLIBRARIES += $(BENCH_MODULES)
+CLEANFILES += bench/compare bench/results/*.json bench/results/*.md bench/results/*.svg
+
 bench_launch_SOURCES = bench/harness/launch.c $(BENCH_COMMON)
 bench_launch_CPPFLAGS = $(BENCH_FLAGS)
 
-check_LTLIBRARIES += bench/witness.la
 bench_witness_la_SOURCES = bench/harness/witness.c
 bench_witness_la_CPPFLAGS = $(BENCH_FLAGS)
 bench_witness_la_LDFLAGS = $(BENCH_MODULE)
 bench_witness_la_LIBADD = -ldl
-
-BENCH_BINARIES = bench/workload bench/probe bench/startup
-BENCH_MODULES = bench/duel.la bench/empty.la bench/rounding.la
-EXTRA_PROGRAMS += $(BENCH_BINARIES)
-EXTRA_LTLIBRARIES += $(BENCH_MODULES)
-CLEANFILES += $(BENCH_BINARIES) $(BENCH_MODULES) bench/compare \
-	bench/results/*.json bench/results/*.md bench/results/*.svg
 
 bench_workload_SOURCES = bench/workloads/main.c bench/workloads/workloads.h \
 	bench/workloads/batch.c bench/workloads/churn.c bench/workloads/growth.c \
@@ -41,7 +38,8 @@ bench_probe_LDFLAGS = -Wl,-z,now
 bench_startup_SOURCES = bench/probes/startup.c $(BENCH_COMMON)
 bench_startup_CPPFLAGS = $(BENCH_FLAGS)
 
-bench_duel_la_SOURCES = bench/nginx/duel.c bench/nginx/duel.h bench/nginx/pool.c $(BENCH_COMMON)
+bench_duel_la_SOURCES = bench/nginx/duel.c bench/nginx/duel.h bench/nginx/pool.c \
+	bench/nginx/region.c $(BENCH_COMMON)
 bench_duel_la_CPPFLAGS = $(BENCH_FLAGS)
 bench_duel_la_LDFLAGS = $(BENCH_MODULE)
 bench_duel_la_LIBADD = libslabmalloc-core.la
@@ -62,8 +60,7 @@ bench/compare: Makefile
 		chmod +x $@
 
 .PHONY: bench bench-quick bench-docs bench-tools bench-servers
-bench-tools: $(lib_LTLIBRARIES) bench/compare bench/launch$(EXEEXT) bench/witness.la \
-	$(BENCH_BINARIES) $(BENCH_MODULES)
+bench-tools: $(lib_LTLIBRARIES) bench/compare $(BENCH_BINARIES) $(BENCH_MODULES)
 
 # Without nginx the run goes on, and says which figures it lacks.
 bench-servers: bench-tools
@@ -75,5 +72,6 @@ bench: bench-servers
 bench-quick: bench-servers
 	bench/compare --quick $(BENCH)
 
-bench-docs: bench-servers
-	bench/compare --publish $(BENCH)
+# Puts the figures of the last whole `make bench` into docs/benchmarks.md and its chart.
+bench-docs: bench/compare
+	bench/compare --load bench/results/full.json --publish

@@ -14,18 +14,21 @@ extern void *ngx_cycle;
 
 void ngx_slab_sizes_init(void);
 
+uintptr_t silent_log[64];
+
 static const struct duel duels[] = {
     {"one-size", pool_prepare, pool_play, ONE_SIZE},
     {"chunks", pool_prepare, pool_play, CHUNKS},
     {"runs", pool_prepare, pool_play, RUNS},
     {"mixed", pool_prepare, pool_play, MIXED},
+    {"request", region_prepare, region_play, ONE_REQUEST},
+    {"keep-alive", region_prepare, region_play, KEEP_ALIVE},
 };
 
-/* What nginx's main would have done. A zeroed log is a silent one. */
+/* What nginx's main would have done. */
 static void wake_nginx(void)
 {
-    static uintptr_t log[64];
-    static void *cycle[256] = {[2] = log};
+    static void *cycle[256] = {[2] = silent_log};
 
     ngx_pagesize = (uintptr_t)getpagesize();
     ngx_pagesize_shift = (uintptr_t)__builtin_ctzl(ngx_pagesize);

@@ -24,6 +24,13 @@ enum pool_variant { ONE_SIZE, CHUNKS, RUNS, MIXED };
 void pool_prepare(struct worker *worker, int variant);
 struct lap pool_play(enum engine engine);
 
+enum region_variant { ONE_REQUEST, KEEP_ALIVE };
+void region_prepare(struct worker *worker, int variant);
+struct lap region_play(enum engine engine);
+
+/* Stands for an ngx_log_t: a zeroed one logs nothing. */
+extern uintptr_t silent_log[];
+
 /* Depends on the order of the values, and costs two cycles. */
 static inline uint64_t digest_add(uint64_t digest, uint64_t value)
 {

@@ -28,6 +28,7 @@ PROBES: dict[str, Callable[[Session, Section], None]] = {
     "prefault": counts.prefault,
     "locks": counts.locks,
     "pool": nginx.pool,
+    "region": nginx.region,
 }
 SECTIONS = ["workloads", *PROBES]
 
@@ -62,6 +63,9 @@ def probe(session: Session, name: str) -> Section:
         PROBES[name](session, section)
     except Unavailable as reason:
         section.notes.append(f"Not measured ({name}): {reason}.")
+    except BenchError as error:  # the other sections are still worth having
+        section.notes.append(f"FAILED ({name}): {error}")
+        section.failed = True
     return section
 
 
@@ -153,9 +157,11 @@ def report(options: Namespace) -> None:
         progress("")
         if stem and len(sections) > 1:
             save(sections, stem)
+    show(verdicts(sections))
+    if failures := [section.name for section in sections if section.failed]:
+        raise BenchError(f"these sections failed: {', '.join(failures)}")
     if options.publish:
         publish(sections, SOURCE.parent / "docs")
-    show(verdicts(sections))
 
 
 def main(arguments: list[str]) -> int:

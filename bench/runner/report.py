@@ -40,12 +40,13 @@ class Section:
     targets: list[Target] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     data: dict[str, Any] = field(default_factory=dict)
+    failed: bool = False  # a note says how
 
     @staticmethod
     def from_json(fields: dict[str, Any]) -> "Section":
         tables = [Table(**table) for table in fields["tables"]]
         targets = [Target(**target) for target in fields["targets"]]
-        return Section(fields["name"], tables, targets, fields["notes"], fields["data"])
+        return Section(**{**fields, "tables": tables, "targets": targets})
 
 
 def at_most(measure: str, limit: float, value: Optional[float], remark: str = "") -> Target:

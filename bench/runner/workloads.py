@@ -58,7 +58,7 @@ def real_programs(quick: bool) -> dict[str, Command]:
                 stdin=str(INPUTS / "shop.sql")),
         Command("g++", ["g++", "-std=c++14", "-O0" if quick else "-O2", "-S", "-o", "-",
                         str(INPUTS / "routes.cc")]),
-        Command("z3", ["z3", str(INPUTS / "verify.smt2")]),
+        Command("z3", ["z3", str(INPUTS / "bakery.smt2")]),
     ]
     return {command.name: command for command in commands}
 
