@@ -76,7 +76,8 @@ void *memalign(size_t alignment, size_t size)
     *header = (struct header){size, alignment};
     allocations++;
     for (enum way way = 0; way < WAYS; way++) {
-        size_t now = live[way] += charged(header, way);
+        size_t bytes = charged(header, way);
+        size_t now = atomic_fetch_add(&live[way], bytes) + bytes;
         size_t highest = peak[way];
 
         while (now > highest && !atomic_compare_exchange_weak(&peak[way], &highest, now)) {

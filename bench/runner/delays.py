@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from .allocators import BASELINE, PRIVATE, Allocator
+from .allocators import BASELINE, PRIVATE, Allocator, untuned_environment
 from .report import BenchError, Section, Table, Target, at_most
 from .session import Command, Session, progress, rotated
 
@@ -67,7 +67,7 @@ def start_batch(session: Session, allocator: Allocator, argv: list[str]) -> Any:
     done = subprocess.run(
         [session.tool("startup"), str(STARTS_PER_BATCH),
          *(f"{name}={value}" for name, value in settings.items()), "--", *argv],
-        capture_output=True, text=True, env={}, check=False)
+        capture_output=True, text=True, env=untuned_environment(), check=False)
     if done.returncode != 0 or done.stderr:
         raise BenchError(f"start-up on {allocator.name}: {done.stderr.strip()}")
     return json.loads(done.stdout)

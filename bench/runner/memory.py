@@ -33,9 +33,9 @@ def watch_spikes(session: Session, allocators: list[Allocator]) -> dict[str, Any
         raise Unavailable(f"it needs {ROOM_MIB} MiB of free memory")
     progress(f"spike: watching RSS for {WATCHED_SECONDS} s")
     with ThreadPoolExecutor(max(1, room // 2)) as threads:
-        results = threads.map(
-            lambda allocator: probe(session, allocator, "spike", WATCHED_SECONDS), allocators)
-        return {allocator.name: result for allocator, result in zip(allocators, results)}
+        runs = {each.name: threads.submit(probe, session, each, "spike", WATCHED_SECONDS)
+                for each in allocators}
+        return {name: run.result() for name, run in runs.items()}
 
 
 def spike_row(name: str, figures: Any) -> list[str]:

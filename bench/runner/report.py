@@ -1,7 +1,7 @@
 """What a measurement hands back, and how that is shown in a terminal and in Markdown."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Optional
 
 
@@ -46,7 +46,7 @@ class Section:
     def from_json(fields: dict[str, Any]) -> "Section":
         tables = [Table(**table) for table in fields["tables"]]
         targets = [Target(**target) for target in fields["targets"]]
-        return Section(**{**fields, "tables": tables, "targets": targets})
+        return replace(Section(**fields), tables=tables, targets=targets)
 
 
 def at_most(measure: str, limit: float, value: Optional[float], remark: str = "") -> Target:

@@ -26,7 +26,7 @@ void work_small(struct worker *worker)
 
 void work_medium(struct worker *worker)
 {
-    void *live[MEDIUM_LIVE] = {0};
+    void **live = bench_table(MEDIUM_LIVE, sizeof *live);
 
     for (size_t step = 0; step < worker->steps; step++) {
         void **slot = &live[pick_below(worker, MEDIUM_LIVE)];
@@ -39,7 +39,7 @@ void work_medium(struct worker *worker)
 
 void work_large(struct worker *worker)
 {
-    void *live[LARGE_LIVE] = {0};
+    void **live = bench_table(LARGE_LIVE, sizeof *live);
 
     for (size_t step = 0; step < worker->steps; step++) {
         void **slot = &live[pick_below(worker, LARGE_LIVE)];

@@ -97,7 +97,8 @@ class Trust(unittest.TestCase):
         session.shared_size = "256m"
         commands = [replace(each, steps=max(2, each.steps // 1000)).command(session, name)
                     for name, each in workloads.SYNTHETICS.items()]
-        self.assertEqual(list(timing.interleave(session, commands).runs), list(workloads.SYNTHETICS))
+        samples = timing.interleave(session, commands)  # which refuses outputs that differ
+        self.assertEqual(list(samples.runs), list(workloads.SYNTHETICS))
 
     def test_nginx_and_we_agree_on_a_pool_and_a_region(self):
         for trace in "mixed", "request":
@@ -122,7 +123,7 @@ class Figures(unittest.TestCase):
             self.assertIs(self.verdicts(samples)[measure], met)
 
     def test_one_slow_workload_misses_its_own_target(self):
-        samples = samples_of(lambda name, each: 1 if each != PRIVATE else 1.2 if name == "z3" else .5)
+        samples = samples_of(lambda name, each: {"z3": 1.2}.get(name, .5) if each == PRIVATE else 1)
         missed = [target for target in timing.targets(samples)
                   if not target.met and "shared" not in target.measure]
         self.assertEqual([target.result for target in missed], ["1.200 (z3)"])
@@ -163,7 +164,7 @@ class Reports(unittest.TestCase):
         self.assertEqual(compare("--load", stem.with_suffix(".json")).stdout, done.stdout)
 
     def test_tables_line_up(self):
-        section = Section("any", [Table("Title", ["name", "ms"], [["a", "1.5"], ["bcdef", "10.0"]])])
+        section = Section("any", [Table("Time", ["name", "ms"], [["a", "1.5"], ["bcdef", "10.0"]])])
         self.assertEqual(as_text(section).splitlines()[3:], ["a       1.5", "bcdef  10.0"])
         self.assertIn("| --- | --: |", as_markdown(section))
 
