@@ -1,2 +1,18 @@
 pkginclude_HEADERS += lib/include/slabmalloc/dict.h
-lib_libcore_la_SOURCES += lib/dict/inspect.h
+lib_libcore_la_SOURCES += \
+	lib/dict/call.h \
+	lib/dict/expiry.c \
+	lib/dict/format.c lib/dict/format.h \
+	lib/dict/hash.h \
+	lib/dict/inspect.c lib/dict/inspect.h \
+	lib/dict/keys.c \
+	lib/dict/list.c \
+	lib/dict/open.c \
+	lib/dict/put.c lib/dict/put.h \
+	lib/dict/read.c \
+	lib/dict/recover.c \
+	lib/dict/report.c \
+	lib/dict/room.c lib/dict/room.h \
+	lib/dict/table.c lib/dict/table.h \
+	lib/dict/value.h \
+	lib/dict/write.c

@@ -19,7 +19,7 @@ SLM_INLINE uint64_t slm_dict_entry_size(uint64_t key_length, uint64_t value_leng
     return SLM_DICT_ENTRY_BYTES + key_length + value_length;
 }
 
-/* The memory that a dictionary takes beside a pool of `size` bytes, for its index and journal. */
+/* The memory that a dictionary takes beside a pool of `size` bytes, for its index and stage. */
 size_t slm_dict_extra_size(size_t size);
 
 /* Each function that returns false says why in `why`. The reader must reach the zone's extra area
@@ -32,5 +32,11 @@ bool slm_dict_view_counters(const slm_view *pool, slm_dict_counters *counters, s
  * its process died, it checks just what the next call needs in order to mend the rest. A
  * dictionary that others are changing can look damaged. */
 bool slm_dict_view_check(const slm_view *pool, slm_text *why);
+
+/* What a recovery asks first: the pool is sound, and so are the links that no death breaks. */
+bool slm_dict_view_mendable(const slm_view *pool, slm_text *why);
+
+/* Checks the pool and all of the dictionary, for whoever knows that no call is half done. */
+bool slm_dict_view_sound(const slm_view *pool, slm_text *why);
 
 #endif

@@ -85,6 +85,8 @@ SLM_API slm_dict *slm_dict_open(const char *name, const slm_zone_options *option
 SLM_API slm_dict *slm_dict_anonymous(const char *label, size_t size, slm_zone_error *error);
 SLM_API void slm_dict_close(slm_dict *dict);
 
+/* Pointers to `how`, and to a `result`, `removed` or a push's `list_length`, may be NULL. */
+
 /* A string is copied to `buffer`, where `value->bytes` then points. */
 SLM_API slm_dict_status slm_dict_get(slm_dict *dict, const void *key, size_t key_length,
                                      slm_dict_value *value, void *buffer, size_t buffer_size);
@@ -144,10 +146,10 @@ SLM_API slm_dict_status slm_dict_get_keys(slm_dict *dict, size_t limit, slm_dict
 SLM_API slm_dict_status slm_dict_scan(slm_dict *dict, uint64_t *cursor, size_t batch,
                                       slm_dict_key **keys, size_t *count);
 
-/* These three take no lock. As in OpenResty: the pool's size, and the bytes in its free pages. */
+/* As in OpenResty: the pool's size, and the bytes in its free pages. */
 SLM_API size_t slm_dict_capacity(const slm_dict *dict);
 SLM_API size_t slm_dict_free_space(const slm_dict *dict);
-SLM_API void slm_dict_stats(const slm_dict *dict, slm_dict_counters *counters);
+SLM_API slm_dict_status slm_dict_stats(const slm_dict *dict, slm_dict_counters *counters);
 
 /* Checks the pool and every entry, holding the lock. SLM_DICT_DAMAGED comes with the first fault
  * as a line of text in `why`, which may be NULL. */

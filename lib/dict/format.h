@@ -1,0 +1,126 @@
+/* The dictionary's format. docs/dict.md has the picture.
+ *
+ *     pool:        | root | name | entries and list elements, one block each |
+ *     extra area:  | state | deadlines | buckets | stage |
+ *
+ * Three kinds of link always hold, whatever the instruction at which a process dies: the buckets'
+ * chains, the `newer` links from `oldest` on, and each list from left to right. A block joins or
+ * leaves them by one store. recover.c derives all the rest. */
+#ifndef SLM_DICT_FORMAT_H
+#define SLM_DICT_FORMAT_H
+
+#include "dict/inspect.h"
+
+#define SLM_DICT_MAGIC   "slm dict"
+#define SLM_DICT_VERSION 1U
+
+/* A block's distance from the pool's base, in units of the smallest element; 0 is no block. */
+typedef uint32_t slm_ref;
+
+#define SLM_REF_SHIFT     5U
+#define SLM_DICT_MAX_SIZE ((uint64_t)1 << (32 + SLM_REF_SHIFT))
+
+enum slm_side { SLM_LEFT, SLM_RIGHT };
+
+/* How entries and elements both begin. */
+typedef struct slm_item {
+    uint8_t type;        /* an slm_dict_type */
+    uint8_t mark;        /* means something only during a recovery */
+    uint16_t key_length; /* 0 in an element */
+    uint32_t length;     /* of the value; for a list, its elements */
+} slm_item;
+
+/* The block is as long as OpenResty's. We need less of it, so short entries fill one cache line. */
+typedef struct slm_entry {
+    slm_item item;
+    uint32_t hash;
+    slm_ref chain;
+    slm_ref newer;
+    slm_ref older;
+    _Alignas(8) uint64_t expires; /* milliseconds since 1970, or 0 for never */
+    union {
+        uint32_t flags;
+        slm_ref ends[2]; /* of a list, by side */
+    };
+    unsigned char data[]; /* the key, then the value */
+} slm_entry;
+
+typedef struct slm_element {
+    slm_item item;
+    slm_ref next[2]; /* by side */
+    unsigned char data[];
+} slm_element;
+
+/* The pool's first block. It never changes. */
+typedef struct slm_dict_root {
+    char magic[8];
+    uint64_t version;
+    uint64_t seed[2];
+} slm_dict_root;
+
+typedef struct slm_dict_state {
+    uint32_t busy;   /* a call is under way: whoever finds it so under the lock has to recover */
+    uint32_t staged; /* a recovery must give the stage's key the stage's entry */
+    slm_ref oldest;
+    slm_ref newest;
+    slm_dict_counters counters;
+} slm_dict_state;
+
+#define SLM_DICT_STATE_BYTES 128U
+
+_Static_assert(sizeof(slm_entry) == 40 && offsetof(slm_entry, expires) == 24, "entry");
+_Static_assert(sizeof(slm_element) == 16, "element");
+_Static_assert(sizeof(slm_dict_root) == 32, "root");
+_Static_assert(sizeof(slm_dict_state) == 72, "state");
+
+/* Where the parts of the extra area lie, as offsets from its start. */
+typedef struct slm_dict_geometry {
+    size_t deadlines;
+    size_t leaf_count; /* of the deadlines' tree: at least one for each page */
+    size_t buckets;
+    size_t bucket_count;
+    size_t stage;
+    size_t stage_size;
+} slm_dict_geometry;
+
+slm_dict_geometry slm_dict_geometry_of(size_t pool_size);
+
+SLM_INLINE size_t slm_bucket_of(const slm_dict_geometry *geometry, uint32_t hash)
+{
+    return (size_t)((uint64_t)hash * geometry->bucket_count >> 32);
+}
+
+/* The deadlines are a binary tree in an array: node 1 is the root, node `n` has the children 2n
+ * and 2n + 1, and the leaves stand for the pool's pages. No entry below a node is more urgent than
+ * the node says. Sooner is more urgent, and never is 0, so blank memory is an empty tree. */
+SLM_INLINE uint64_t slm_urgency(uint64_t expires)
+{
+    return -expires;
+}
+
+/* What was asked of the pool for an entry or an element. */
+SLM_INLINE uint64_t slm_item_size(const slm_item *item)
+{
+    if (item->key_length == 0) {
+        return SLM_DICT_ELEMENT_BYTES + (uint64_t)item->length;
+    }
+    return slm_dict_entry_size(item->key_length,
+                               item->type == SLM_DICT_LIST ? SLM_DICT_LIST_BYTES : item->length);
+}
+
+/* The bytes in use of an entry that is no list. */
+SLM_INLINE size_t slm_image_size(const slm_item *item)
+{
+    return sizeof(slm_entry) + item->key_length + item->length;
+}
+
+/* What the pool gives for `size` bytes. */
+SLM_INLINE uint64_t slm_block_size_for(uint64_t size, unsigned page_shift)
+{
+    uint64_t page_size = (uint64_t)1 << page_shift;
+
+    return size > page_size / 2 ? (size + page_size - 1) & ~(page_size - 1)
+                                : (uint64_t)1 << slm_chunk_shift_for((size_t)size);
+}
+
+#endif
