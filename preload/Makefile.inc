@@ -1,0 +1,15 @@
+lib_LTLIBRARIES += libslabmalloc.la
+libslabmalloc_la_SOURCES = \
+	preload/export.h \
+	preload/foreign.c preload/foreign.h \
+	preload/mallinfo.c \
+	preload/malloc.c \
+	preload/operators.c \
+	preload/runtime.c preload/runtime.h
+# No builtins, or the compiler may turn malloc and memset into a call of calloc. C++ exceptions
+# pass through operator new.
+libslabmalloc_la_CFLAGS = $(AM_CFLAGS) -fno-builtin -fasynchronous-unwind-tables
+libslabmalloc_la_LIBADD = lib/libheap.la lib/libcore.la
+# Our constructor runs first, so that our fork handlers run closest to the fork.
+libslabmalloc_la_LDFLAGS = $(SHARED_LDFLAGS) -Wl,-z,initfirst -Wl,-z,nodelete
+pkgconfig_DATA += preload/slabmalloc.pc

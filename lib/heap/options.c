@@ -75,8 +75,9 @@ static const char *read_prefault(slm_options *options, const char *value)
     options->prefault = is_one_of(value, "lock")        ? SLM_PREFAULT_LOCK
                         : is_one_of(value, ON " touch") ? SLM_PREFAULT_TOUCH
                                                         : SLM_PREFAULT_OFF;
-    return options->prefault != SLM_PREFAULT_OFF || is_one_of(value, OFF) ? NULL
-                                                                          : "it is not 0, 1 or lock";
+    return options->prefault != SLM_PREFAULT_OFF || is_one_of(value, OFF)
+               ? NULL
+               : "it is not 0, 1 or lock";
 }
 
 static const char *read_stats(slm_options *options, const char *value)
@@ -116,7 +117,8 @@ static const char *read_misuse(slm_options *options, const char *value)
 
 static const char *read_full(slm_options *options, const char *value)
 {
-    return read_choice(value, "abort", "null", &options->abort_when_full, "it is not null or abort");
+    return read_choice(value, "abort", "null", &options->abort_when_full,
+                       "it is not null or abort");
 }
 
 static const char *read_huge_pages(slm_options *options, const char *value)

@@ -10,7 +10,6 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -18,20 +17,30 @@
 #define FIRST_NAMESPACE 0xeffffffcU                          /* its inode, fixed in Linux */
 #define NO_MARK         (UINTPTR_MAX >> PID_BITS)            /* /proc is not there to ask */
 
+/* The link reads "pid:[4026531836]". */
 static uintptr_t namespace_mark(void)
 {
-    struct stat info;
+    char link[32] = {0};
+    uint32_t inode = 0;
 
-    if (stat("/proc/self/ns/pid", &info) != 0) {
+    if (syscall(SYS_readlinkat, AT_FDCWD, "/proc/self/ns/pid", link, sizeof link - 1) <= 0) {
         return NO_MARK;
     }
-    return (uintptr_t)((uint32_t)info.st_ino - FIRST_NAMESPACE) % NO_MARK;
+    for (const char *at = link; *at != '\0'; at++) {
+        inode = *at >= '0' && *at <= '9' ? inode * 10 + (uint32_t)(*at - '0') : inode;
+    }
+    return (uintptr_t)(inode - FIRST_NAMESPACE) % NO_MARK;
+}
+
+long slm_token_pid(slm_token token)
+{
+    return (long)(token & (((uintptr_t)1 << PID_BITS) - 1));
 }
 
 slm_token slm_process_token(void)
 {
     int saved = errno;
-    slm_token token = namespace_mark() << PID_BITS | (uintptr_t)getpid();
+    slm_token token = namespace_mark() << PID_BITS | (uintptr_t)syscall(SYS_getpid);
 
     errno = saved;
     return token;
@@ -86,7 +95,7 @@ enum slm_life slm_process_life(slm_token token)
     int saved = errno;
     int cancel_state = 0;
     uintptr_t mark = token >> PID_BITS;
-    pid_t pid = (pid_t)(token - (mark << PID_BITS));
+    pid_t pid = (pid_t)slm_token_pid(token);
     enum slm_life life = SLM_LIFE_UNKNOWN;
 
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);

@@ -13,6 +13,9 @@ enum slm_life { SLM_ALIVE, SLM_DEAD, SLM_LIFE_UNKNOWN };
 /* Asks the kernel each time. Neither function allocates or changes errno. */
 slm_token slm_process_token(void);
 
+/* The pid in a token, as that process itself sees it. */
+long slm_token_pid(slm_token token);
+
 /* A zombie is dead. A process in another pid namespace is unknown. SLM_ALIVE can also mean that
  * the pid has been reused, or that the process has called exec. */
 enum slm_life slm_process_life(slm_token token);

@@ -1,0 +1,179 @@
+#include "heap/backing.h"
+
+#include "os/raw.h"
+#include "os/system.h"
+
+#include <errno.h>
+#include <sys/resource.h>
+
+#define MIB        ((size_t)1 << 20)
+#define HUGE_PAGE  (2 * MIB)
+#define SMALL_HEAP (4 * MIB) /* never gets huge pages: one would double a small program's RSS */
+#define READ_WRITE (PROT_READ | PROT_WRITE)
+
+static bool open_range(uintptr_t from, uintptr_t to, size_t page_size)
+{
+    from = slm_align_down(from, page_size);
+    to = slm_align_up(to, page_size);
+    if (slm_raw_mprotect((void *)from, to - from, READ_WRITE) != 0) {
+        return false;
+    }
+    slm_raw_madvise((void *)from, to - from, MADV_DODUMP);
+    return true;
+}
+
+bool slm_backing_reserve(slm_arena *arena, size_t size)
+{
+    unsigned page_shift = slm_page_shift();
+    size_t page_size = (size_t)1 << page_shift;
+    slm_tables_layout layout = slm_tables_lay_out(size, page_shift, false);
+    slm_geometry geometry;
+
+    /* A shard names its spare pages in 32 bits. */
+    if (size > SIZE_MAX - layout.size - page_size || (uint64_t)size >> page_shift > UINT32_MAX ||
+        !slm_geometry_of(0, size, page_shift, &geometry)) {
+        errno = ENOMEM;
+        return false;
+    }
+    size_t tables = slm_align_up(size, page_size);
+    char *base = slm_raw_map_blank(tables + layout.size, PROT_NONE);
+
+    if (base == NULL) {
+        return false;
+    }
+    slm_raw_madvise(base, tables + layout.size, MADV_DONTDUMP);
+    if (slm_raw_mprotect(base, geometry.start, PROT_READ) != 0 ||
+        slm_raw_mprotect(base + tables, layout.size, PROT_READ) != 0 ||
+        !open_range((uintptr_t)base, (uintptr_t)base + page_size, page_size) ||
+        !open_range((uintptr_t)base + tables, (uintptr_t)base + tables + layout.notes, page_size)) {
+        slm_raw_munmap(base, tables + layout.size);
+        errno = ENOMEM;
+        return false;
+    }
+    slm_pool *pool = slm_pool_format(base, size, page_shift, true);
+
+    slm_tables_format(pool, false);
+    slm_arena_attach(arena, pool);
+    return true;
+}
+
+/* Under a limit, thread stacks, libraries and the program's own mappings need room too. */
+static uint64_t share_of_address_space(void)
+{
+    uint64_t space = sizeof(void *) == 4 ? (uint64_t)2560 * MIB : UINT64_MAX;
+    struct rlimit limit;
+
+    if (syscall(SYS_prlimit64, 0, RLIMIT_AS, NULL, &limit) == 0 && limit.rlim_cur < space) {
+        space = limit.rlim_cur;
+    }
+    return space <= 512 * MIB ? space / 2 : space <= 1024 * MIB ? space - 256 * MIB : space / 4 * 3;
+}
+
+bool slm_backing_reserve_default(slm_arena *arena)
+{
+    uint64_t memory = slm_machine_memory();
+    uint64_t share = share_of_address_space();
+
+    if (memory == 0) {
+        memory = (uint64_t)4096 * MIB;
+    }
+    for (size_t size = (size_t)(memory < share ? memory : share); size >= MIB / 4; size /= 2) {
+        if (slm_backing_reserve(arena, slm_align_down(size, slm_page_size()))) {
+            return true;
+        }
+    }
+    errno = ENOMEM;
+    return false;
+}
+
+/* One descriptor more than pages: that of the free run which follows them. */
+static bool open_up_to(slm_arena *arena, size_t pages)
+{
+    size_t page_size = arena->page_mask + 1;
+    size_t from = arena->open_pages;
+    size_t described = slm_min(pages + 1, arena->page_count);
+
+    if (!open_range((uintptr_t)&arena->pages[from], (uintptr_t)&arena->pages[described],
+                    page_size) ||
+        !open_range((uintptr_t)&arena->notes[from], (uintptr_t)&arena->notes[described],
+                    page_size) ||
+        !open_range((uintptr_t)slm_arena_data(arena, from), (uintptr_t)slm_arena_data(arena, pages),
+                    page_size)) {
+        return false;
+    }
+    uintptr_t huge = slm_max((uintptr_t)slm_arena_data(arena, from),
+                             slm_align_down(arena->start + SMALL_HEAP, HUGE_PAGE));
+    uintptr_t end = (uintptr_t)slm_arena_data(arena, pages);
+
+    if (arena->huge_pages && huge < end) {
+        slm_raw_madvise((void *)huge, end - huge, MADV_HUGEPAGE);
+    }
+    arena->open_pages = pages;
+    return true;
+}
+
+bool slm_backing_open(slm_arena *arena, size_t pages)
+{
+    int saved = errno;
+    size_t ample = slm_min(pages + arena->open_pages / 8, arena->page_count);
+    uintptr_t end = slm_align_up((uintptr_t)slm_arena_data(arena, ample), HUGE_PAGE);
+    bool opened =
+        open_up_to(arena, slm_min(slm_arena_index(arena, (void *)end), arena->page_count)) ||
+        open_up_to(arena, pages);
+
+    errno = saved;
+    return opened;
+}
+
+void slm_backing_touch(void *memory, size_t size, size_t page_size)
+{
+    int saved = errno;
+    uintptr_t from = slm_align_down((uintptr_t)memory, page_size);
+
+    if (slm_raw_madvise((void *)from, (uintptr_t)memory + size - from, MADV_POPULATE_WRITE) != 0) {
+        for (uintptr_t at = from; at < (uintptr_t)memory + size; at += page_size) {
+            __atomic_fetch_add((volatile char *)slm_max(at, (uintptr_t)memory), 0,
+                               __ATOMIC_RELAXED);
+        }
+    }
+    errno = saved;
+}
+
+bool slm_backing_prefault(slm_arena *arena, bool lock)
+{
+    size_t pool_size = arena->start + arena->span - (uintptr_t)arena->pool;
+
+    if (arena->open_pages < arena->page_count && !open_up_to(arena, arena->page_count)) {
+        return false;
+    }
+    if (lock && (syscall(SYS_mlock, arena->pool, pool_size) != 0 ||
+                 syscall(SYS_mlock, arena->tables, arena->layout.size) != 0)) {
+        return false;
+    }
+    slm_backing_touch(arena->pool, pool_size, arena->page_mask + 1);
+    slm_backing_touch(arena->tables, arena->layout.size, arena->page_mask + 1);
+    return true;
+}
+
+bool slm_backing_zero(void *memory, size_t size)
+{
+    int saved = errno;
+    bool discarded = slm_raw_madvise(memory, size, MADV_DONTNEED) == 0;
+
+    errno = saved;
+    return discarded;
+}
+
+bool slm_backing_discard(const slm_arena *arena, size_t index, size_t count)
+{
+    bool discarded = slm_backing_zero(slm_arena_data(arena, index), count << arena->page_shift);
+    /* The descriptors inside a free run say nothing, so whole pages of them can go too. */
+    uintptr_t from = slm_align_up((uintptr_t)&arena->pages[index + 1], arena->page_mask + 1);
+    uintptr_t to =
+        slm_align_down((uintptr_t)&arena->pages[index + count - 1], arena->page_mask + 1);
+
+    if (discarded && from < to) {
+        slm_backing_zero((void *)from, to - from);
+    }
+    return discarded;
+}

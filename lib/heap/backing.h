@@ -1,0 +1,30 @@
+/* The memory behind a private arena.
+ *
+ * It starts as a reservation that costs nothing: the pages have no access, the descriptors and
+ * notes can only be read, and all of it is left out of core dumps. It is opened from the front in
+ * growing steps, so limits on committed memory and mlockall meet only the part in use. Nothing
+ * here changes errno unless it says so. */
+#ifndef SLM_HEAP_BACKING_H
+#define SLM_HEAP_BACKING_H
+
+#include "heap/arena.h"
+
+/* Reserves, formats and attaches a private arena. False with errno. */
+bool slm_backing_reserve(slm_arena *arena, size_t size);
+/* The same, as large as the machine's memory or as the address space allows. */
+bool slm_backing_reserve_default(slm_arena *arena);
+
+/* Makes the first `pages` pages writable. The caller holds the run lock. */
+bool slm_backing_open(slm_arena *arena, size_t pages);
+
+/* Makes the whole arena resident, and with `lock` keeps it so. False with errno. */
+bool slm_backing_prefault(slm_arena *arena, bool lock);
+/* Faults in writable memory without changing it. Private file pages get copied. */
+void slm_backing_touch(void *memory, size_t size, size_t page_size);
+
+/* Both give memory back to the system, and return false if it would not take it. The first leaves
+ * pages that are in use reading as zero; the second is for those of a free run. */
+bool slm_backing_zero(void *memory, size_t size);
+bool slm_backing_discard(const slm_arena *arena, size_t index, size_t count);
+
+#endif

@@ -1,0 +1,110 @@
+/* A thread's cache: one stack of free blocks for each size of chunk and each length of short run.
+ *
+ * Its thread pushes and pops with plain loads and stores. All else happens under the cache's lock,
+ * which the thread also holds for any work on the arena; so whoever holds every cache's lock has
+ * the heap still. Another thread can empty a cache even so: it closes the gates, forces a memory
+ * barrier on all threads, and takes what lies under each top. A pop lowers the top before it looks
+ * at the gate, so either the thief sees the lower top or the popper sees the closed gate. */
+#ifndef SLM_HEAP_CACHE_H
+#define SLM_HEAP_CACHE_H
+
+#include "heap/shard.h"
+#include "heap/state.h"
+
+#define SLM_CACHE_SLOTS    4000U
+#define SLM_GATE_CLOSED    UINT16_MAX
+#define SLM_ONE_POP        0x10001U
+#define SLM_LONGEST_PERIOD 4095U
+
+/* What the fast paths use. Places count in the cache's `slots`. */
+typedef struct slm_bin {
+    /* | pops left until the next slow path 16 | top 16 |: one subtraction keeps both. */
+    uint32_t state;
+    uint16_t gate;  /* a pop may not take the top below this */
+    uint16_t limit; /* nor a push above this */
+    /* A block can start at `offset` in a page if (offset - first_offset) & bad_bits is 0. */
+    uint32_t first_offset;
+    uint32_t bad_bits;
+} slm_bin;
+
+typedef struct slm_bin_books {
+    uint16_t base;
+    uint16_t bottom;  /* of the blocks; over `base` after a theft */
+    uint16_t most;    /* that the limit may lie over the base */
+    uint16_t granted; /* pops, when their count was last set */
+} slm_bin_books;
+
+typedef struct slm_cache {
+    _Alignas(SLM_CACHE_LINE) slm_bin bins[SLM_BIN_COUNT];
+    slm_bin_books books[SLM_BIN_COUNT];
+    slm_mutex lock;
+    slm_shard_ref shard;
+    size_t run_room;     /* pages that the bins of runs may hold, together */
+    unsigned starvation; /* misses at which that room could not grow */
+    uint16_t period;     /* pops between two slow paths */
+    uint32_t last_tick;
+    void *stray; /* a block that turned out to be free already, until it is reported */
+
+    long thread; /* its id; 0 for a cache that nobody has */
+    struct slm_cache *next;
+    struct slm_cache *next_idle;
+    void *slots[SLM_CACHE_SLOTS];
+} slm_cache;
+
+/* Stands in for threads that have no cache. It has no room, so they always take the slow paths. */
+extern SLM_HIDDEN slm_cache slm_common_cache;
+
+SLM_INLINE bool slm_cache_pop(slm_cache *cache, size_t role, void **block)
+{
+    slm_bin *bin = &cache->bins[role];
+    uint32_t state = bin->state - SLM_ONE_POP;
+
+    if (SLM_UNLIKELY((int32_t)state < 0)) {
+        return false;
+    }
+    SLM_STORE(bin->state, state);
+    atomic_signal_fence(memory_order_seq_cst);
+    if (SLM_UNLIKELY((uint16_t)state < SLM_LOAD(bin->gate))) {
+        SLM_STORE(bin->state, state + SLM_ONE_POP);
+        return false;
+    }
+    *block = cache->slots[(uint16_t)state];
+    *slm_mark_in(*block) = 0;
+    return true;
+}
+
+SLM_INLINE bool slm_cache_push(slm_cache *cache, size_t role, void *block, uint64_t mark)
+{
+    slm_bin *bin = &cache->bins[role];
+    uint32_t state = bin->state;
+
+    if (SLM_UNLIKELY((uint16_t)state >= bin->limit)) {
+        return false;
+    }
+    *slm_mark_in(block) = mark;
+    cache->slots[(uint16_t)state] = block;
+    __atomic_store_n(&bin->state, state + 1, __ATOMIC_RELEASE);
+    return true;
+}
+
+/* Sends the thread's next pop from each bin down the slow path. Anybody may, at any time. */
+void slm_cache_close_gates(slm_cache *cache);
+
+/* The rest need the cache's lock. These five are for its own thread. */
+
+void slm_cache_format(slm_cache *cache);
+/* Counts a request, and serves it from the bin, which is refilled if it is one of chunks. */
+void *slm_cache_take(slm_cache *cache, unsigned role);
+/* Makes room and pushes. False if the block should go straight to the arena. */
+bool slm_cache_put(slm_cache *cache, unsigned role, void *block);
+/* Frees all blocks, publishes the counts of requests, and starts small again. */
+void slm_cache_empty(slm_cache *cache);
+void slm_cache_count_requests(const slm_cache *cache, unsigned role, size_t count);
+
+/* Frees the blocks of another thread's cache, after its gates were closed and a barrier passed. */
+void slm_cache_rob(slm_cache *cache);
+bool slm_cache_holds(const slm_cache *cache, unsigned role, const void *block);
+size_t slm_cache_block_count(const slm_cache *cache, unsigned role);
+size_t slm_cache_unpublished_requests(const slm_cache *cache, unsigned role);
+
+#endif

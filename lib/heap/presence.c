@@ -1,0 +1,165 @@
+#include "heap/presence.h"
+
+#include "heap/owners.h"
+#include "heap/runs.h"
+#include "os/raw.h"
+#include "os/system.h"
+#include "zone/claim.h"
+
+#include <errno.h>
+#include <sys/prctl.h>
+
+/* A ticket is | generation 21 | owner 10 |. */
+#define OWNER_BITS  10U
+#define TICKET_MASK (UINT32_MAX >> 1)
+
+_Static_assert(SLM_CLAIM_FIRST_OWNER == 1 && SLM_MOST_OWNERS <= SLM_CLAIM_LAST_OWNER, "claims");
+
+static uint32_t ticket_of(const slm_arena *arena, unsigned owner)
+{
+    uint32_t generation =
+        __atomic_load_n(&slm_arena_owner(arena, owner)->generation, __ATOMIC_ACQUIRE);
+
+    return (generation << OWNER_BITS | owner) & TICKET_MASK;
+}
+
+static size_t tables_size(size_t pool_size, void *context)
+{
+    (void)context;
+    return slm_tables_lay_out(pool_size, slm_page_shift(), true).size;
+}
+
+static int format_tables(const slm_attachment *zone, void *context)
+{
+    (void)context;
+    slm_tables_format(zone->pool, true);
+    return 0;
+}
+
+slm_zone_request slm_presence_request(const char *name, size_t size)
+{
+    return (slm_zone_request){.name = name,
+                              .size = size,
+                              .create = size != 0,
+                              .kind = SLM_ZONE_HEAP,
+                              .extra_size = tables_size,
+                              .init = format_tables};
+}
+
+static enum slm_zone_code check_tables(const slm_attachment *zone, slm_text *why)
+{
+    const slm_tables *tables = zone->extra;
+
+    if (tables->version != SLM_TABLES_VERSION) {
+        slm_text_add(why, "the heap's tables have version %u, and this library reads version %u",
+                     (unsigned)tables->version, SLM_TABLES_VERSION);
+        return SLM_ZONE_OTHER_VERSION;
+    }
+    if (zone->pool->root != tables || tables->in_zone == 0 ||
+        tables->last_owner > SLM_MOST_OWNERS ||
+        tables->annex.extent > slm_pool_page_count(zone->pool)) {
+        slm_text_add(why, "the heap's tables are damaged");
+        return SLM_ZONE_DAMAGED;
+    }
+    return SLM_ZONE_OK;
+}
+
+/* Returns the number that was claimed, or 0. */
+static unsigned claim_number(int fd, bool visitor, slm_text *why)
+{
+    unsigned last = visitor ? SLM_MOST_OWNERS : SLM_MOST_PROCESSES;
+
+    for (unsigned owner = visitor ? SLM_MOST_PROCESSES + 1 : 1; owner <= last; owner++) {
+        if (slm_claim_take(fd, owner)) {
+            return owner;
+        }
+        if (errno != EAGAIN) {
+            slm_text_add(why, "cannot lock a byte of the zone's file (errno %d)", errno);
+            return 0;
+        }
+    }
+    slm_text_add(why, "too many processes: the arena is at its limit of %u",
+                 visitor ? SLM_MOST_OWNERS - SLM_MOST_PROCESSES : SLM_MOST_PROCESSES);
+    return 0;
+}
+
+/* The new generation outdates the last holder's tickets, and any plan to reclaim its pages; so we
+ * reclaim them ourselves. */
+static void become_owner(slm_arena *arena, unsigned owner, bool visitor)
+{
+    slm_owner *record = slm_arena_owner(arena, owner);
+
+    SLM_STORE(record->token, slm_process_token());
+    uint32_t generation = __atomic_add_fetch(&record->generation, 1, __ATOMIC_SEQ_CST);
+
+    slm_arena_become(arena, owner);
+    arena->ticket = ticket_of(arena, owner);
+    if (visitor) {
+        return;
+    }
+    slm_owner_reclaim(arena, owner, generation);
+    slm_runs_lock(arena);
+    arena->tables->last_owner = slm_max(arena->tables->last_owner, owner);
+    syscall(SYS_prctl, PR_GET_NAME, record->name, 0, 0, 0);
+    record->peak_pages = 0;
+    slm_order_stores();
+    SLM_STORE(record->joined, 1);
+    slm_runs_unlock(arena);
+    slm_owners_reap(arena);
+}
+
+enum slm_zone_code slm_presence_join(slm_arena *arena, slm_presence *presence,
+                                     const slm_zone_request *request, bool visitor, slm_text *why)
+{
+    slm_attachment *zone = &presence->zone;
+    enum slm_zone_code code = slm_zone_attach(request, zone, why);
+
+    if (code != SLM_ZONE_OK) {
+        return code;
+    }
+    code = check_tables(zone, why);
+    unsigned owner = code == SLM_ZONE_OK ? claim_number(zone->fd, visitor, why) : 0;
+
+    if (owner == 0) {
+        slm_zone_detach(zone);
+        return code != SLM_ZONE_OK ? code : SLM_ZONE_SYSTEM;
+    }
+    slm_raw_madvise(zone->base, zone->length, MADV_DONTFORK);
+    slm_raw_close(zone->fd);
+    zone->fd = -1;
+
+    slm_arena_attach(arena, zone->pool);
+    arena->presence = presence;
+    arena->open_pages = arena->page_count;
+    become_owner(arena, owner, visitor);
+    return SLM_ZONE_OK;
+}
+
+/* The file may be out of reach: removed, or beyond a chroot or a limit on descriptors. Then the
+ * pid has to tell, and in doubt the owner lives. */
+bool slm_owner_is_dead(const slm_arena *arena, int fd, unsigned owner)
+{
+    int held = fd >= 0 ? slm_claim_is_held(fd, owner) : -1;
+
+    return held >= 0 ? held == 0
+                     : slm_process_life(SLM_LOAD(slm_arena_owner(arena, owner)->token)) == SLM_DEAD;
+}
+
+bool slm_ticket_is_dead(const slm_arena *arena, uint32_t ticket)
+{
+    unsigned owner = ticket & ((1U << OWNER_BITS) - 1);
+
+    if (ticket == arena->ticket) {
+        return false;
+    }
+    if (owner == 0 || owner > SLM_MOST_OWNERS || ticket != ticket_of(arena, owner)) {
+        return true;
+    }
+    int fd = slm_claim_reopen(&arena->presence->zone.identity);
+    bool dead = slm_owner_is_dead(arena, fd, owner);
+
+    if (fd >= 0) {
+        slm_raw_close(fd);
+    }
+    return dead;
+}

@@ -1,0 +1,199 @@
+#include "heap/runs.h"
+
+#include "heap/backing.h"
+#include "heap/index.h"
+#include "pool/run.h"
+
+/* Only pages without a tag have descriptors that the run lock guards, so the tag comes first. */
+SLM_INLINE slm_page *free_run_from(const slm_arena *arena, size_t index)
+{
+    return index < arena->page_count && slm_note_tag(SLM_LOAD(arena->notes[index])) == 0
+               ? &arena->pages[index]
+               : NULL;
+}
+
+SLM_INLINE slm_page *free_run_before(const slm_arena *arena, size_t index)
+{
+    slm_page *last = index > 0 ? free_run_from(arena, index - 1) : NULL;
+
+    if (last == NULL || last->slab == SLM_RUN_BODY) {
+        return NULL;
+    }
+    return last->slab == 0 ? slm_page_prev(last) : last;
+}
+
+SLM_INLINE void mark_used(slm_arena *arena, size_t index, size_t count)
+{
+    slm_note clean = arena->knows_zero ? SLM_NOTE_DIRTY | SLM_NOTE_FRESH : SLM_NOTE_DIRTY;
+    slm_note *notes = &arena->notes[index];
+    size_t dirty = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        slm_note kept = notes[i] & (SLM_NOTE_DIRTY | SLM_NOTE_POISONED);
+
+        dirty += kept != 0;
+        notes[i] = kept != 0 ? kept : clean;
+    }
+    arena->tables->dirty_pages -= dirty;
+}
+
+/* Cuts `count` pages out of a free run, `skip` pages in, and charges them to this process. Their
+ * descriptors and tag are left to the caller. */
+static bool carve(slm_arena *arena, slm_page *head, size_t skip, size_t count)
+{
+    slm_tables *tables = arena->tables;
+    slm_owner *owner = slm_arena_owner(arena, arena->owner);
+    size_t index = (size_t)(head - arena->pages) + skip;
+    size_t rest = head->slab - skip - count;
+
+    if (index + count > tables->annex.extent) {
+        if (index + count > arena->open_pages && !slm_backing_open(arena, index + count)) {
+            return false;
+        }
+        tables->annex.extent = index + count;
+        slm_order_stores();
+    }
+    slm_index_remove(arena->pool, head);
+    if (skip > 0) {
+        slm_index_add(arena->pool, head, skip);
+    }
+    if (rest > 0) {
+        slm_index_add(arena->pool, head + skip + count, rest);
+    }
+    mark_used(arena, index, count);
+    slm_owner_note_section(arena, owner, index);
+    arena->pool->free_pages -= count;
+    owner->pages += count;
+    owner->peak_pages = slm_max(owner->peak_pages, owner->pages);
+    tables->taken_pages += count;
+    tables->peak_pages = slm_max(tables->peak_pages, tables->taken_pages);
+    return true;
+}
+
+SLM_INLINE void set_tag(slm_arena *arena, size_t index, unsigned role, unsigned shard)
+{
+    slm_order_stores();
+    SLM_STORE(arena->notes[index],
+              (arena->notes[index] & SLM_NOTE_FLAGS) | slm_note_make(arena->owner, role, shard));
+}
+
+/* Any run with room for the worst skip will do. Failing that, each hole is tried for luck. */
+static slm_page *find_aligned(const slm_arena *arena, size_t count, size_t alignment)
+{
+    slm_pool *pool = arena->pool;
+    slm_page *head = slm_index_find(pool, count + (alignment >> arena->page_shift) - 1);
+
+    if (head != NULL) {
+        return head;
+    }
+    do {
+        head = slm_index_next_shorter(pool, head);
+    } while (head != NULL &&
+             head->slab < count + slm_run_skip(pool, head, alignment, arena->page_shift));
+    return head;
+}
+
+size_t slm_runs_take(slm_arena *arena, size_t count, size_t alignment)
+{
+    bool aligned = alignment > arena->page_mask + 1;
+    slm_page *head =
+        aligned ? find_aligned(arena, count, alignment) : slm_index_find(arena->pool, count);
+
+    if (head == NULL) {
+        return SLM_NO_PAGE;
+    }
+    size_t skip = aligned ? slm_run_skip(arena->pool, head, alignment, arena->page_shift) : 0;
+    size_t index = (size_t)(head - arena->pages) + skip;
+
+    if (!carve(arena, head, skip, count)) {
+        return SLM_NO_PAGE;
+    }
+    slm_run_mark_taken(head + skip, count);
+    set_tag(arena, index, slm_run_role(count), 0);
+    return index;
+}
+
+size_t slm_runs_take_spares(slm_arena *arena, unsigned shard, uint32_t *pages, size_t wanted)
+{
+    size_t left = wanted;
+
+    while (left > 0) {
+        slm_page *head = slm_index_find(arena->pool, 1);
+        size_t count = head != NULL ? slm_min(head->slab, left) : 0;
+
+        if (count == 0 || !carve(arena, head, 0, count)) {
+            break;
+        }
+        size_t first = (size_t)(head - arena->pages);
+
+        slm_owner_note_section(arena, slm_arena_owner(arena, arena->owner), first + count - 1);
+        for (size_t index = first; index < first + count; index++) {
+            slm_run_mark_taken(&arena->pages[index], 1);
+            set_tag(arena, index, SLM_ROLE_SPARE, shard);
+            pages[--left] = (uint32_t)index;
+        }
+    }
+    if (left > 0) {
+        memmove(pages, pages + left, (wanted - left) * sizeof *pages);
+    }
+    return wanted - left;
+}
+
+static void release(slm_arena *arena, unsigned owner, size_t index, size_t count, slm_note flags)
+{
+    slm_page *head = &arena->pages[index];
+    slm_page *right = free_run_from(arena, index + count);
+    slm_page *left = free_run_before(arena, index);
+    slm_note *notes = &arena->notes[index];
+
+    for (size_t i = 0; i < count; i++) {
+        notes[i] = SLM_NOTE_DIRTY | flags;
+    }
+    slm_order_stores();
+    slm_run_blank(head, count);
+    slm_arena_owner(arena, owner)->pages -= count;
+    arena->tables->taken_pages -= count;
+    arena->tables->dirty_pages += count;
+    arena->pool->free_pages += count;
+
+    if (right != NULL) {
+        slm_index_remove(arena->pool, right);
+        count += right->slab;
+        slm_run_blank(right, 1);
+    }
+    if (left != NULL) {
+        slm_index_remove(arena->pool, left);
+        count += left->slab;
+        head = left;
+    }
+    slm_index_add(arena->pool, head, count);
+}
+
+void slm_runs_give(slm_arena *arena, size_t index, size_t count, slm_note flags)
+{
+    release(arena, slm_note_owner(arena->notes[index]), index, count, flags);
+}
+
+/* The store of the new length is what decides a resize that a kill cuts short. */
+bool slm_runs_resize(slm_arena *arena, size_t index, size_t count, slm_note flags)
+{
+    slm_page *head = &arena->pages[index];
+    size_t have = slm_run_length(head);
+
+    if (count > have) {
+        slm_page *right = free_run_from(arena, index + have);
+
+        if (right == NULL || right->slab < count - have || !carve(arena, right, 0, count - have)) {
+            return false;
+        }
+        slm_run_mark_body(right, count - have);
+    }
+    slm_order_stores();
+    SLM_STORE(head->slab, count | SLM_RUN_TAKEN);
+    set_tag(arena, index, slm_run_role(count), 0);
+    if (count < have) {
+        slm_order_stores();
+        release(arena, arena->owner, index + count, have - count, flags);
+    }
+    return true;
+}

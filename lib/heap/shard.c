@@ -1,0 +1,262 @@
+#include "heap/shard.h"
+
+#include "heap/poison.h"
+#include "heap/runs.h"
+#include "pool/chunk.h"
+#include "pool/run.h"
+
+#define LARGEST_BATCH (SLM_MOST_SPARES / 2)
+
+void slm_shards_lock(slm_arena *arena, unsigned owner)
+{
+    for (unsigned number = 0; number < arena->layout.shards_per_owner; number++) {
+        slm_shard_ref ref = slm_shard_at(arena, owner, number);
+
+        slm_shard_lock(arena, &ref);
+    }
+}
+
+void slm_shards_unlock(slm_arena *arena, unsigned owner)
+{
+    for (unsigned number = 0; number < arena->layout.shards_per_owner; number++) {
+        slm_mutex_unlock(&slm_arena_shard(arena, owner, number)->lock, slm_sharing(arena));
+    }
+}
+
+/* A new owner can join until we have the run lock. */
+unsigned slm_shards_lock_all(slm_arena *arena)
+{
+    for (unsigned owners = 0;; slm_runs_unlock(arena)) {
+        while (owners < SLM_LOAD(arena->tables->last_owner)) {
+            slm_shards_lock(arena, ++owners);
+        }
+        slm_runs_lock(arena);
+        if (owners >= arena->tables->last_owner) {
+            return owners;
+        }
+    }
+}
+
+void slm_shards_unlock_all(slm_arena *arena, unsigned owners)
+{
+    slm_runs_unlock(arena);
+    for (unsigned owner = 1; owner <= owners; owner++) {
+        slm_shards_unlock(arena, owner);
+    }
+}
+
+slm_shard_ref slm_shard_open(slm_arena *arena, unsigned number)
+{
+    slm_shard_ref ref = slm_shard_at(arena, arena->owner, number);
+    size_t sets = (size_t)(arena->owner - 1) * arena->layout.shards_per_owner + number + 1;
+
+    slm_shard_lock(arena, &ref);
+    if (!slm_shard_is_open(&ref)) {
+        slm_runs_lock(arena);
+        arena->tables->annex.set_count = slm_max(arena->tables->annex.set_count, sets);
+        slm_runs_unlock(arena);
+        slm_slots_init(ref.heads, arena->page_shift);
+    }
+    slm_shard_unlock(arena, &ref);
+    return ref;
+}
+
+/* Frees the oldest spares. Neighbours go as one run, which saves the index most of its work. */
+static void shed_spares(slm_arena *arena, slm_shard *shard, size_t count)
+{
+    const uint32_t *spares = shard->spares;
+
+    slm_runs_lock(arena);
+    for (size_t i = 0; i < count;) {
+        slm_note poisoned = arena->notes[spares[i]] & SLM_NOTE_POISONED;
+        size_t low = spares[i];
+        size_t high = low;
+
+        for (i++; poisoned == 0 && i < count && (spares[i] == high + 1 || spares[i] + 1 == low);
+             i++) {
+            low = slm_min(low, spares[i]);
+            high = slm_max(high, spares[i]);
+        }
+        slm_runs_give(arena, low, high - low + 1, arena->poisons ? poisoned : 0);
+    }
+    slm_runs_unlock(arena);
+    shard->spare_count -= (uint32_t)count;
+    memmove(shard->spares, spares + count, shard->spare_count * sizeof *spares);
+}
+
+void slm_shard_shed(slm_arena *arena, const slm_shard_ref *ref)
+{
+    if (SLM_LOAD(ref->shard->spare_count) == 0) {
+        return;
+    }
+    slm_shard_lock(arena, ref);
+    shed_spares(arena, ref->shard, ref->shard->spare_count);
+    ref->shard->batch = 0;
+    slm_shard_unlock(arena, ref);
+}
+
+void slm_shards_shed(slm_arena *arena)
+{
+    for (unsigned owner = 1; owner <= SLM_LOAD(arena->tables->last_owner); owner++) {
+        for (unsigned number = 0; number < arena->layout.shards_per_owner; number++) {
+            slm_shard_ref ref = slm_shard_at(arena, owner, number);
+
+            slm_shard_shed(arena, &ref);
+        }
+    }
+}
+
+/* A shard that keeps asking gets more pages at a time, but never much of what is left. */
+static bool fetch_spares(slm_arena *arena, const slm_shard_ref *ref)
+{
+    slm_shard *shard = ref->shard;
+
+    slm_runs_lock(arena);
+    size_t most = arena->poisons ? 1 : slm_min(LARGEST_BATCH, arena->pool->free_pages / 256 + 1);
+
+    shard->batch = (uint32_t)slm_min(shard->batch * 2 + 1, most);
+    shard->spare_count =
+        (uint32_t)slm_runs_take_spares(arena, ref->number, shard->spares, shard->batch);
+    slm_runs_unlock(arena);
+    return shard->spare_count > 0;
+}
+
+SLM_INLINE bool add_page(slm_arena *arena, const slm_shard_ref *ref, unsigned shift)
+{
+    slm_shard *shard = ref->shard;
+
+    if (shard->spare_count == 0 && !fetch_spares(arena, ref)) {
+        return false;
+    }
+    size_t index = shard->spares[--shard->spare_count];
+    unsigned char *data = slm_arena_data(arena, index);
+    unsigned char *end = data + arena->page_mask + 1;
+    slm_chunks chunks = slm_chunks_at(&arena->pages[index], data, shift, arena->page_shift);
+    slm_note note = slm_note_make(ref->owner, shift - SLM_HEAP_MIN_SHIFT, ref->number);
+    uint64_t secret = arena->secret;
+
+    if (SLM_UNLIKELY(arena->poisons)) {
+        slm_poison_verify_pages(arena, index, 1);
+        memset(data, SLM_POISON, arena->page_mask + 1);
+        note |= SLM_NOTE_POISONED;
+    } else {
+        for (unsigned char *block = data; block < end; block += (size_t)1 << shift) {
+            *slm_mark_in(block) = slm_mark_for(secret, block);
+        }
+    }
+    slm_chunks_begin(&chunks, &ref->heads[shift - SLM_MIN_SHIFT]);
+    slm_order_stores();
+    SLM_STORE(arena->notes[index], note | SLM_NOTE_DIRTY);
+    slm_shard_counters(arena, ref, shift)->total += slm_usable_chunks(shift, arena->page_shift);
+    return true;
+}
+
+size_t slm_shard_take(slm_arena *arena, const slm_shard_ref *ref, unsigned shift, void **blocks,
+                      size_t wanted)
+{
+    slm_page *head = &ref->heads[shift - SLM_MIN_SHIFT];
+    void **out = blocks + wanted;
+
+    slm_shard_lock(arena, ref);
+    while (out > blocks && (!slm_list_is_empty(head) || add_page(arena, ref, shift))) {
+        slm_chunks chunks =
+            slm_chunks_at(head->next, slm_arena_data(arena, (size_t)(head->next - arena->pages)),
+                          shift, arena->page_shift);
+        slm_bits found = slm_chunks_find_free(&chunks);
+        uintptr_t left = found.mask;
+
+        do {
+            *--out = (void *)(found.base + ((uintptr_t)slm_low_bit(left) << shift));
+            left &= left - 1;
+        } while (left != 0 && out > blocks);
+        slm_chunks_take(&chunks, &found, left);
+    }
+    size_t count = (size_t)(blocks + wanted - out);
+
+    slm_shard_counters(arena, ref, shift)->used += count;
+    slm_shard_unlock(arena, ref);
+    if (out > blocks) {
+        memmove(blocks, out, count * sizeof *blocks);
+    }
+    return count;
+}
+
+static void retire_page(slm_arena *arena, const slm_shard_ref *ref, size_t index, unsigned shift)
+{
+    slm_note flags = arena->notes[index] & SLM_NOTE_FLAGS;
+    slm_shard *shard = ref->shard;
+
+    SLM_STORE(arena->notes[index], flags | slm_note_make(ref->owner, SLM_ROLE_SPARE, ref->number));
+    slm_order_stores();
+    slm_chunks_end(&arena->pages[index]);
+    slm_run_mark_taken(&arena->pages[index], 1);
+    slm_shard_counters(arena, ref, shift)->total -= slm_usable_chunks(shift, arena->page_shift);
+    shard->spares[shard->spare_count++] = (uint32_t)index;
+    if (SLM_UNLIKELY((flags & SLM_NOTE_POISONED) != 0)) {
+        memset(slm_arena_data(arena, index), SLM_POISON,
+               slm_reserved_chunks(shift, arena->page_shift) << shift);
+        shed_spares(arena, shard, shard->spare_count);
+    } else if (shard->spare_count == SLM_MOST_SPARES) {
+        shed_spares(arena, shard, SLM_MOST_SPARES / 2);
+    }
+}
+
+/* Frees those of the blocks whose note is `home`, and moves the others to the front. The note is
+ * read under the lock, since the page of a dead owner or of a second free may have changed hands.
+ */
+SLM_INLINE size_t give_home(slm_arena *arena, slm_note home, unsigned shift, void **blocks,
+                            size_t count, void **stray)
+{
+    slm_shard_ref ref = slm_shard_at(arena, slm_note_owner(home), slm_note_shard(home));
+    slm_page *head = &ref.heads[shift - SLM_MIN_SHIFT];
+    const slm_note *notes = arena->notes;
+    slm_page *pages = arena->pages;
+    uintptr_t start = arena->start;
+    unsigned page_shift = arena->page_shift;
+    size_t page_mask = arena->page_mask;
+    size_t others = 0;
+    size_t freed = 0;
+
+    slm_shard_lock(arena, &ref);
+    for (size_t i = 0; i < count; i++) {
+        uintptr_t block = (uintptr_t)blocks[i];
+        size_t index = (block - start) >> page_shift;
+
+        if ((SLM_LOAD(notes[index]) & ~SLM_NOTE_FLAGS) != home) {
+            blocks[others++] = (void *)block;
+            continue;
+        }
+        slm_chunks chunks =
+            slm_chunks_at(&pages[index], (unsigned char *)(block & ~page_mask), shift, page_shift);
+        slm_bits bit = slm_chunks_bit(&chunks, block & page_mask);
+
+        if (SLM_UNLIKELY((*bit.word & bit.mask) == 0)) {
+            *stray = (void *)block;
+            continue;
+        }
+        freed++;
+        if (slm_chunks_give(&chunks, &bit, head)) {
+            retire_page(arena, &ref, index, shift);
+        }
+    }
+    slm_shard_counters(arena, &ref, shift)->used -= freed;
+    slm_shard_unlock(arena, &ref);
+    return others;
+}
+
+void *slm_shard_give(slm_arena *arena, unsigned shift, void **blocks, size_t count)
+{
+    void *stray = NULL;
+
+    while (count > 0) {
+        slm_note home =
+            SLM_LOAD(arena->notes[slm_arena_index(arena, blocks[count - 1])]) & ~SLM_NOTE_FLAGS;
+
+        if (slm_note_owner(home) != 0 && slm_note_role(home) == shift - SLM_HEAP_MIN_SHIFT) {
+            count = give_home(arena, home, shift, blocks, count, &stray);
+        } else {
+            stray = blocks[--count];
+        }
+    }
+    return stray;
+}

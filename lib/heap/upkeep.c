@@ -1,0 +1,91 @@
+#include "heap/upkeep.h"
+
+#include "heap/purge.h"
+#include "heap/threads.h"
+#include "os/system.h"
+
+/* A page goes when it has been free for one whole interval, so a loop that is quicker than that
+ * never refaults. */
+#define SWEEP_INTERVAL_MS 2000U
+#define URGENT_BYTES      ((size_t)32 << 20)
+#define URGENT_PERIOD     63U
+#define BRISK_MS          20U
+
+static uint32_t last_sweep;
+static size_t dirty_at_alarm; /* the dirty bytes when the caches were last alerted, or fewer */
+
+static void alert_caches(void)
+{
+    for (slm_cache *cache = slm_threads_first_cache(); cache != &slm_common_cache;
+         cache = cache->next) {
+        SLM_STORE(cache->last_tick, 0);
+        SLM_STORE(cache->period, 0);
+        slm_cache_close_gates(cache);
+    }
+}
+
+/* After a spike, a few cached blocks and spare pages each pin a page of it. */
+static void sweep(slm_arena *arena)
+{
+    slm_cache *cache = slm_enter();
+    size_t purged = slm_purge_sweep(arena) << arena->page_shift;
+
+    slm_leave(cache);
+    if (purged >= URGENT_BYTES) {
+        slm_threads_seize();
+        slm_threads_drain();
+        slm_threads_release();
+    }
+    SLM_STORE(dirty_at_alarm, 0);
+}
+
+/* A thread that allocates slowly must look at the clock each time, a brisk one only now and then.
+ */
+static void set_period(slm_cache *cache, size_t dirty, uint32_t now)
+{
+    size_t period =
+        now - SLM_LOAD(cache->last_tick) > BRISK_MS ? 0 : SLM_LOAD(cache->period) * 2U + 1;
+
+    SLM_STORE(cache->period, (uint16_t)(dirty > URGENT_BYTES ? slm_min(period, URGENT_PERIOD)
+                                                             : SLM_LONGEST_PERIOD));
+    SLM_STORE(cache->last_tick, now);
+}
+
+void slm_upkeep_now(slm_cache *cache, bool after_pops)
+{
+    slm_arena *arena = &slm_heap_arena;
+    size_t dirty = SLM_LOAD(arena->tables->dirty_pages) << arena->page_shift;
+
+    if (slm_self.in_upkeep) { /* another library may wrap the clock, and allocate */
+        return;
+    }
+    slm_self.in_upkeep = true;
+    uint32_t now = (uint32_t)slm_coarse_ms();
+    uint32_t last = SLM_LOAD(last_sweep);
+
+    if (after_pops && cache != &slm_common_cache) {
+        set_period(cache, dirty, now);
+    }
+    if (dirty > SLM_LOAD(dirty_at_alarm) + URGENT_BYTES) {
+        SLM_STORE(dirty_at_alarm, dirty);
+        alert_caches();
+    }
+    /* Another thread may have read the clock a little later than we did. */
+    if (dirty > SLM_DIRTY_ALLOWANCE && now - last + SWEEP_INTERVAL_MS >= 2 * SWEEP_INTERVAL_MS &&
+        __atomic_compare_exchange_n(&last_sweep, &last, now, false, __ATOMIC_RELAXED,
+                                    __ATOMIC_RELAXED)) {
+        sweep(arena);
+    }
+    slm_self.in_upkeep = false;
+}
+
+bool slm_upkeep_trim(void)
+{
+    slm_threads_seize();
+    slm_threads_drain();
+    size_t purged = slm_purge_all(&slm_heap_arena);
+
+    slm_threads_release();
+    SLM_STORE(dirty_at_alarm, 0);
+    return purged > 0;
+}
