@@ -1,0 +1,239 @@
+/* Memory that goes back to the system, and memory that must stay. */
+#include "kernel.h"
+#include "scenario.h"
+
+#include <link.h>
+#include <sys/mman.h>
+
+#define PAUSE_MICROSECONDS 10000
+#define PAUSES_PER_SECOND  100
+
+void calloc_leaves_fresh_pages_alone(void)
+{
+    size_t before = resident_bytes();
+    void *fresh = expect_block(calloc(256, MIB), 256 * MIB, 1);
+
+    EXPECT_AT_MOST(resident_bytes(), before + 8 * MIB);
+    free(fresh);
+    free(dirty_block(64 * MIB));
+    malloc_trim(0);
+    void *purged = expect_block(calloc(64, MIB), 64 * MIB, 1);
+
+    EXPECT_AT_MOST(resident_bytes(), before + 8 * MIB);
+    free(purged);
+}
+
+/* A quarter each of small chunks, large chunks, short runs and long runs, all of it resident. */
+static void spike(size_t bytes)
+{
+    const size_t sizes[] = {256, 2 * KIB, 16 * KIB, 4 * MIB};
+    size_t before = resident_bytes();
+    chain blocks[COUNT(sizes)];
+
+    for (size_t i = 0; i < COUNT(sizes); i++) {
+        blocks[i] = take_chain(sizes[i], bytes / COUNT(sizes) / sizes[i]);
+        for (char *block = blocks[i].first; block != NULL; block = *(char **)block) {
+            for (size_t at = page_size(); at < sizes[i]; at += page_size()) {
+                block[at] = 1;
+            }
+        }
+    }
+    EXPECT_AT_MOST(before + bytes / 10 * 9, resident_bytes());
+    for (size_t i = 0; i < COUNT(sizes); i++) {
+        free_chain(blocks[i]);
+    }
+}
+
+void trim_gives_memory_back(void)
+{
+    size_t before = resident_bytes();
+
+    spike(128 * MIB);
+    free(dirty_block(MIB));
+    EXPECT(malloc_trim(0) == 1);
+    EXPECT_AT_MOST(resident_bytes(), before + 3 * MIB);
+    EXPECT_SAME(heap_usage().dirty_bytes, 0);
+    EXPECT(malloc_trim(0) == 0);
+}
+
+/* The pauses are counted, not timed: a busy machine only gives the heap longer. Every one of these
+ * calls hits the thread's cache. */
+void a_spike_goes_back_by_itself(void)
+{
+    size_t goal = resident_bytes() + 1024 * MIB / 10;
+
+    spike(1024 * MIB);
+    for (size_t i = 0; i < 10 * PAUSES_PER_SECOND && resident_bytes() > goal; i++) {
+        free_chain(take_chain(100, 10));
+        usleep(PAUSE_MICROSECONDS);
+    }
+    EXPECT_AT_MOST(resident_bytes(), goal);
+    EXPECT_SAME(status_bytes("Threads:") / KIB, 1);
+}
+
+static void steady_round(void)
+{
+    void *large = dirty_block(2 * MIB);
+
+    free_chain(take_chain(KIB, 1024));
+    free_chain(take_chain(page_size(), 256));
+    free(large);
+    usleep(PAUSE_MICROSECONDS);
+}
+
+/* Long enough for several sweeps. One refault of everything would cost over a thousand faults. */
+void a_steady_loop_does_not_refault(void)
+{
+    for (size_t i = 0; i < 10; i++) {
+        steady_round();
+    }
+    size_t before = page_faults();
+
+    for (size_t i = 0; i < 4 * PAUSES_PER_SECOND; i++) {
+        steady_round();
+    }
+    EXPECT_AT_MOST(page_faults() - before, 256);
+}
+
+static void expect_zero_after_trim(bool lock_a_page)
+{
+    for (size_t size = 64; size <= 4 * MIB; size *= 4) {
+        void *blocks[4];
+
+        for (size_t i = 0; i < COUNT(blocks); i++) {
+            blocks[i] = dirty_block(size);
+        }
+        /* In the middle, so that madvise does part of its work before it fails. */
+        EXPECT(!lock_a_page || mlock((char *)blocks[1] + size / 2, 1) == 0);
+        for (size_t i = 0; i < COUNT(blocks); i++) {
+            free(blocks[i]);
+        }
+        malloc_trim(0);
+        for (size_t i = 0; i < COUNT(blocks); i++) {
+            blocks[i] = expect_block(calloc(1, size), size, 1);
+            EXPECT_MSG(is_filled(blocks[i], 0, size), "calloc of %zu", size);
+        }
+        for (size_t i = 0; i < COUNT(blocks); i++) {
+            free(blocks[i]);
+        }
+    }
+}
+
+void calloc_is_zero_after_purging(void)
+{
+    expect_zero_after_trim(false);
+}
+
+void calloc_is_zero_where_madvise_fails(void)
+{
+    make_call_fail(SYS_madvise, EINVAL);
+    expect_zero_after_trim(false);
+}
+
+void calloc_is_zero_where_pages_are_locked(void)
+{
+    expect_zero_after_trim(true);
+}
+
+static void *free_and_watch_errno(void *block)
+{
+    errno = EDOM;
+    free(block);
+    EXPECT_MSG(errno == EDOM, "errno is %d", errno);
+    return NULL;
+}
+
+/* A thread's first free sets up its cache, and the later ones last through a few sweeps. */
+void free_keeps_errno_when_calls_fail(void)
+{
+    const int calls[] = {SYS_madvise, SYS_munmap, SYS_membarrier, SYS_fallocate};
+    void *large = dirty_block(16 * MIB);
+
+    for (size_t i = 0; i < COUNT(calls); i++) {
+        make_call_fail(calls[i], EPERM);
+    }
+    join_thread(start_thread(free_and_watch_errno, must_malloc(100)));
+    free_and_watch_errno(large);
+    for (size_t i = 0; i < 3 * PAUSES_PER_SECOND; i++) {
+        for (size_t size = 16; size <= MIB; size *= 2) {
+            free_and_watch_errno(must_malloc(size));
+        }
+        usleep(PAUSE_MICROSECONDS);
+    }
+}
+
+/* So that any later fault is the allocator's. */
+static int touch_other_code(struct dl_phdr_info *object, size_t size, void *unused)
+{
+    (void)size;
+    (void)unused;
+    for (size_t i = 0; i < object->dlpi_phnum && !strstr(object->dlpi_name, "libslabmalloc"); i++) {
+        const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
+
+        for (size_t at = 0; segment->p_type == PT_LOAD && at < segment->p_memsz; at += KIB) {
+            (void)*(volatile char *)(object->dlpi_addr + segment->p_vaddr + at);
+        }
+    }
+    return 0;
+}
+
+static __attribute__((noinline)) void touch_stack(void)
+{
+    char room[64 * KIB];
+
+    memset(hide(room), 1, sizeof room);
+}
+
+void prefault_needs_no_call_and_no_fault(void)
+{
+    const int calls[] = {SYS_getrusage};
+
+    dl_iterate_phdr(touch_other_code, NULL);
+    touch_stack();
+    allow_only_calls(calls, COUNT(calls));
+    size_t before = page_faults();
+
+    use_every_class();
+    for (size_t size = 64; size <= 8 * MIB; size *= 2) {
+        free_chain(take_chain(size, SIZE_MAX));
+        free(realloc(dirty_block(size), 2 * size));
+        free(expect_block(calloc(1, size), size, 1));
+        free(expect_block(memalign(size, size), size, size));
+    }
+    malloc_trim(0);
+    EXPECT_SAME(page_faults() - before, 0);
+    _exit(0);
+}
+
+void prefault_never_purges(void)
+{
+    EXPECT_AT_MOST(32 * MIB, resident_bytes());
+    free(dirty_block(30 * MIB));
+    EXPECT(malloc_trim(0) == 0);
+    EXPECT_AT_MOST(32 * MIB, resident_bytes());
+    EXPECT_SAME(status_bytes("VmLck:"), 0);
+}
+
+void prefault_can_lock(void)
+{
+    EXPECT_AT_MOST(2 * MIB, status_bytes("VmLck:"));
+    EXPECT(mapping_has_flag(must_malloc(MIB), "lo"));
+}
+
+static bool deep_pages_are_advised_huge(void)
+{
+    return mapping_has_flag((char *)must_malloc(64 * MIB) + 32 * MIB, "hg");
+}
+
+void huge_pages_can_be_asked_for(void)
+{
+    bool kernel_has_them = access("/sys/kernel/mm/transparent_hugepage", F_OK) == 0;
+
+    EXPECT(!mapping_has_flag(must_malloc(100), "hg"));
+    EXPECT(deep_pages_are_advised_huge() == kernel_has_them);
+}
+
+void huge_pages_can_be_declined(void)
+{
+    EXPECT(!deep_pages_are_advised_huge());
+}

@@ -1,0 +1,203 @@
+/* The caller's mistakes. Each scenario announces the line that it expects, then commits one. */
+#include "scenario.h"
+
+#define POISON        0xa5
+#define INNER_POINTER "inner pointer, not the start of a block"
+
+/* Each kind of chunk page, cached runs, and a run too long to cache. */
+static const size_t sizes[MISTAKE_SIZES] = {16, 64, 256, 2048, 4096, 32 * KIB, MIB};
+
+static size_t chosen_size(void)
+{
+    return sizes[variant % MISTAKE_SIZES];
+}
+
+/* Near the start, in the middle, or the last byte. */
+static size_t chosen_offset(void)
+{
+    const size_t offsets[] = {1, chosen_size() / 2, chosen_size() - 1};
+
+    return offsets[variant / MISTAKE_SIZES];
+}
+
+static void bad_free(void *pointer, const char *fault)
+{
+    announce("slabmalloc: free(%p): %s\n", pointer, fault);
+    free(hide(pointer));
+}
+
+static void bad_realloc(void *pointer, size_t size, const char *fault)
+{
+    announce("slabmalloc: realloc(%p): %s\n", pointer, fault);
+    EXPECT(hide(realloc(hide(pointer), size)) == NULL);
+}
+
+static void *freed_block(size_t size)
+{
+    void *block = dirty_block(size);
+
+    free(hide(block));
+    return block;
+}
+
+void double_free_at_once(void)
+{
+    bad_free(freed_block(chosen_size()), "double free");
+}
+
+/* Enough frees in between to push the block out of the cache. */
+void double_free_later(void)
+{
+    void *block = dirty_block(chosen_size());
+    chain others = take_chain(chosen_size(), 4 * MIB / chosen_size());
+
+    must_malloc(chosen_size());
+    free(hide(block));
+    free_chain(others);
+    bad_free(block, "double free");
+}
+
+/* A neighbour keeps the page in use. */
+void double_free_after_a_flush(void)
+{
+    must_malloc(chosen_size());
+    void *block = freed_block(chosen_size());
+
+    slm_heap_flush();
+    bad_free(block, "double free");
+}
+
+void double_free_after_a_trim(void)
+{
+    void *block = freed_block(chosen_size());
+
+    malloc_trim(0);
+    bad_free(block, "double free");
+}
+
+static pthread_barrier_t freed;
+
+static void *free_and_stay(void *block)
+{
+    free(block);
+    pthread_barrier_wait(&freed);
+    pthread_barrier_wait(&freed);
+    return NULL;
+}
+
+/* The block is in the cache of a thread that still lives. */
+void double_free_across_threads(void)
+{
+    void *block = dirty_block(chosen_size());
+
+    pthread_barrier_init(&freed, NULL, 2);
+    start_thread(free_and_stay, block);
+    pthread_barrier_wait(&freed);
+    bad_free(block, "double free");
+}
+
+void double_free_in_check_mode(void)
+{
+    double_free_after_a_flush();
+}
+
+void realloc_of_a_freed_block(void)
+{
+    bad_realloc(freed_block(chosen_size()), chosen_size(), "double free");
+}
+
+void free_of_an_inner_pointer(void)
+{
+    bad_free((char *)dirty_block(chosen_size()) + chosen_offset(), INNER_POINTER);
+}
+
+void realloc_of_an_inner_pointer(void)
+{
+    bad_realloc((char *)dirty_block(chosen_size()) + chosen_offset(), chosen_size(), INNER_POINTER);
+}
+
+/* The bitmap at the start of a page of small chunks, and the pool's header. */
+void free_of_the_heaps_own_bytes(void)
+{
+    uintptr_t bitmap = (uintptr_t)must_malloc(16) / page_size() * page_size();
+
+    bad_free(variant == 0 ? (void *)bitmap : (char *)slm_heap_pool() + 64,
+             "invalid pointer, not from malloc");
+}
+
+static void expect_distinct_blocks(size_t size)
+{
+    unsigned char *blocks[20];
+
+    for (int i = 0; i < (int)COUNT(blocks); i++) {
+        blocks[i] = memset(must_malloc(size), i, size);
+    }
+    for (int i = 0; i < (int)COUNT(blocks); i++) {
+        EXPECT(is_filled(blocks[i], i, size));
+        free(blocks[i]);
+    }
+}
+
+void logged_mistakes_leave_the_heap_intact(void)
+{
+    size_t used = heap_usage().used_bytes;
+
+    for (size_t i = 0; i < MISTAKE_SIZES; i++) {
+        char *live = memset(must_malloc(sizes[i]), 7, sizes[i]);
+        void *dead = freed_block(sizes[i]);
+
+        bad_free(dead, "double free");
+        bad_realloc(dead, 2 * sizes[i], "double free");
+        slm_heap_flush();
+        bad_free(dead, "double free");
+        bad_free(live + sizes[i] / 2, INNER_POINTER);
+        bad_realloc(live + 1, 2 * sizes[i], INNER_POINTER);
+        expect_sound_heap();
+        expect_distinct_blocks(sizes[i]);
+        EXPECT(is_filled(live, 7, sizes[i]));
+        free(live);
+    }
+    EXPECT_SAME(heap_usage().misuses, 5 * MISTAKE_SIZES);
+    EXPECT_SAME(heap_usage().used_bytes, used);
+}
+
+/* A program may copy uninitialised bytes around, and so put back in a live block whatever the heap
+ * had left in it while it was free. */
+void a_block_that_looks_freed_is_no_mistake(void)
+{
+    for (size_t i = 0; i < MISTAKE_SIZES - 1; i++) {
+        unsigned char stale[16];
+        void *dead = freed_block(sizes[i]);
+
+        memcpy(stale, dead, sizeof stale);
+        void *block = must_malloc(sizes[i]);
+
+        EXPECT(block == dead);
+        free(memcpy(block, stale, sizeof stale));
+    }
+}
+
+void check_mode_poisons_and_caches_nothing(void)
+{
+    for (size_t i = 0; i < MISTAKE_SIZES; i++) {
+        void *neighbour = must_malloc(sizes[i]);
+        void *dead = freed_block(sizes[i]);
+
+        EXPECT(is_filled(dead, POISON, sizes[i]) && !in_arena(dead));
+        EXPECT_SAME(heap_usage().cached_bytes, 0);
+        EXPECT(is_filled(expect_block(calloc(1, sizes[i]), sizes[i], 1), 0, sizes[i]));
+        free(neighbour);
+    }
+}
+
+/* It is found when the bytes are next handed out. */
+void write_after_free(void)
+{
+    must_malloc(chosen_size());
+    char *byte = (char *)freed_block(chosen_size()) + chosen_offset();
+
+    announce("slabmalloc: write after free at %p\n", (void *)byte);
+    *byte = 1;
+    take_chain(chosen_size(), SIZE_MAX);
+    _exit(1);
+}
