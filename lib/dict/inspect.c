@@ -47,7 +47,8 @@ static bool open_survey(survey *look, const slm_view *pool, slm_text *why)
                      .why = why,
                      .extra = slm_align_up(end, page_size),
                      .geometry = slm_dict_geometry_of(end - pool->address)};
-    if (header->root != header->start || name == 0 || name > page_size || pool->page_count < 2 ||
+    if (header->root != header->start || name == 0 || name >= 2 * page_size ||
+        pool->page_count < 2 ||
         !fetch(look, (uintptr_t)header->root, &look->root, sizeof look->root) ||
         memcmp(look->root.magic, SLM_DICT_MAGIC, sizeof look->root.magic) != 0) {
         return slm_fault(why, "dictionary: the pool does not begin with a dictionary's root");
