@@ -1,0 +1,34 @@
+/* The scenarios are in deaths.c, which also runs where Criterion does not. */
+#include "support/run.h"
+
+#include <criterion/criterion.h>
+
+static void run_scenario(const char *scenario)
+{
+    run_result run = run_shell("exec '%s/tests/zone/deaths' %s", TEST_BUILD_DIR, scenario);
+
+    cr_assert_eq(run.status, 0, "signal %d: %s", run.signal, run.err);
+    run_release(&run);
+}
+
+#define SCENARIO(name)                                                                             \
+    Test(deaths, name)                                                                             \
+    {                                                                                              \
+        run_scenario(#name);                                                                       \
+    }
+
+SCENARIO(holder_in_another_pid_namespace)
+SCENARIO(holder_execs)
+SCENARIO(holder_leaves_a_child)
+SCENARIO(holder_has_closed_all_descriptors)
+SCENARIO(holder_from_a_raw_fork)
+SCENARIO(holder_without_a_claim)
+SCENARIO(holder_is_another_thread)
+SCENARIO(holder_closes_the_zone)
+SCENARIO(pid_goes_to_a_stranger)
+SCENARIO(pid_goes_to_the_next_caller)
+SCENARIO(waiter_has_dropped_its_privileges)
+SCENARIO(reboot)
+SCENARIO(more_processes_than_the_roster_holds)
+SCENARIO(forks_while_zones_are_opened)
+SCENARIO(random_kills_across_namespaces)
