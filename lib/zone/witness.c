@@ -9,7 +9,6 @@
 #include <errno.h>
 #include <pthread.h>
 
-#define TOKEN_BYTES     ((uint64_t)1 << 62) /* a file offset has 63 bits */
 #define MOST_FORK_RACES 20U
 
 static slm_member *members;
@@ -34,9 +33,10 @@ static void unlock_members(void)
     __atomic_store_n(&members_holder, 0, __ATOMIC_RELEASE);
 }
 
+/* A file offset has only 63 bits, so a wide token's upper half moves into bits that no pid uses. */
 static uint64_t byte_of(slm_token token)
 {
-    return SLM_CLAIM_TOKENS + (uint64_t)token % TOKEN_BYTES;
+    return SLM_CLAIM_TOKENS + ((uint64_t)token >> 32 << 24) + (uint32_t)token;
 }
 
 static int reopen(const slm_attachment *zone)

@@ -229,7 +229,7 @@ Test(refusal, a_bad_option)
 Test(refusal, a_size_below_the_minimum)
 {
     size_t minimum = 2 * (size_t)getpagesize();
-    char words[40];
+    char words[64];
 
     (void)snprintf(words, sizeof words, "below the minimum of %zu", minimum);
     expect_refused(zone_name, minimum - 1, plain, REFUSAL(TOO_SMALL, EINVAL, words));
