@@ -1,1 +1,23 @@
 # The pages, one a line.
+dist_man_MANS += man/slm_zone.3
+dist_man_MANS += man/slm_zone_create.3
+dist_man_MANS += man/slm_zone_open.3
+dist_man_MANS += man/slm_zone_close.3
+dist_man_MANS += man/slm_zone_remove.3
+dist_man_MANS += man/slm_zone_pool.3
+dist_man_MANS += man/slm_zone_get_info.3
+dist_man_MANS += man/slm_zone_list.3
+dist_man_MANS += man/slm_region.3
+dist_man_MANS += man/slm_region_create.3
+dist_man_MANS += man/slm_region_create_in.3
+dist_man_MANS += man/slm_region_reset.3
+dist_man_MANS += man/slm_region_destroy.3
+dist_man_MANS += man/slm_region_alloc.3
+dist_man_MANS += man/slm_region_alloc_unaligned.3
+dist_man_MANS += man/slm_region_calloc.3
+dist_man_MANS += man/slm_region_aligned_alloc.3
+dist_man_MANS += man/slm_region_free.3
+dist_man_MANS += man/slm_region_add_cleanup.3
+dist_man_MANS += man/slm_region_add_close.3
+dist_man_MANS += man/slm_region_add_delete.3
+dist_man_MANS += man/slm_region_run_file_cleanup.3
