@@ -21,3 +21,4 @@ dist_man_MANS += man/slm_region_add_cleanup.3
 dist_man_MANS += man/slm_region_add_close.3
 dist_man_MANS += man/slm_region_add_delete.3
 dist_man_MANS += man/slm_region_run_file_cleanup.3
+dist_man_MANS += man/slabmalloc.1

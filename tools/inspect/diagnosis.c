@@ -1,0 +1,125 @@
+#include "inspect/diagnosis.h"
+
+#include "os/size.h"
+
+#include <inttypes.h>
+
+/* Free space counts as the cause from this fraction of the pool on; below it, the pool is full. */
+#define NOTABLE_FRACTION 10U
+
+static size_t idle_bytes(const slm_slot_stats *slot)
+{
+    return slot->total > slot->used ? (slot->total - slot->used) * slot->size : 0;
+}
+
+static size_t failures(const slm_slot_stats *slot)
+{
+    return slot->failures;
+}
+
+static const slm_slot_stats *slot_with_most(const slm_stats *stats,
+                                            size_t (*measure)(const slm_slot_stats *))
+{
+    const slm_slot_stats *most = stats->slots;
+
+    for (size_t slot = 1; slot < stats->slot_count; slot++) {
+        if (measure(&stats->slots[slot]) > measure(most)) {
+            most = &stats->slots[slot];
+        }
+    }
+    return most;
+}
+
+static bool is_notable(const survey *found, size_t bytes)
+{
+    return bytes > found->stats.capacity / NOTABLE_FRACTION;
+}
+
+static bool is_scattered(const survey *found)
+{
+    return is_notable(found, found->stats.free_bytes) && found->free_runs > 1 &&
+           found->stats.largest_free_run <= found->stats.free_bytes / 2;
+}
+
+static bool is_pinned(const survey *found)
+{
+    return !is_notable(found, found->stats.free_bytes) && is_notable(found, found->idle_bytes);
+}
+
+static void say_scattered(slm_text *out, const survey *found)
+{
+    slm_text_add(out, "the %s of free pages are scattered over %zu runs, the largest of %s",
+                 slm_size_format(found->stats.free_bytes).text, found->free_runs,
+                 slm_size_format(found->stats.largest_free_run).text);
+}
+
+static void say_pinned(slm_text *out, const survey *found)
+{
+    slm_text_add(out,
+                 "%s is free only inside partly used pages, mostly of %zu-byte chunks, and a page "
+                 "serves no other size until it is empty",
+                 slm_size_format(found->idle_bytes).text,
+                 slot_with_most(&found->stats, idle_bytes)->size);
+}
+
+static void say_cause(slm_text *out, const survey *found, bool of_runs)
+{
+    if (is_pinned(found)) {
+        say_pinned(out, found);
+    } else if (of_runs && is_scattered(found)) {
+        say_scattered(out, found);
+    } else if (!is_notable(found, found->stats.free_bytes)) {
+        slm_text_add(out, "the pool is full, with %s of %s in use",
+                     slm_size_format(survey_used_bytes(found)).text,
+                     slm_size_format(found->stats.capacity).text);
+    } else if (of_runs) {
+        slm_text_add(out, "no free run was long enough at the time; the largest is now %s",
+                     slm_size_format(found->stats.largest_free_run).text);
+    } else {
+        slm_text_add(out, "no page was free at the time; %s is free now",
+                     slm_size_format(found->stats.free_bytes).text);
+    }
+}
+
+static void say_failures(slm_text *out, const survey *found, uint64_t count)
+{
+    const slm_slot_stats *worst = slot_with_most(&found->stats, failures);
+    bool of_runs = found->has_heap && found->heap.run_failures >= worst->failures;
+    uint64_t most = of_runs ? found->heap.run_failures : worst->failures;
+
+    slm_text_add(out, "%" PRIu64 " allocation%s failed, %s", count, count == 1 ? "" : "s",
+                 most < count ? "mostly " : "");
+    if (of_runs) {
+        slm_text_add(out, "for over %s, because ",
+                     slm_size_format(found->stats.page_size / 2).text);
+    } else {
+        slm_text_add(out, "for %zu-byte chunks, because ", worst->size);
+    }
+    say_cause(out, found, of_runs);
+}
+
+diagnosis diagnose(const survey *found)
+{
+    diagnosis result;
+    slm_text out = slm_text_in(result.text, sizeof result.text);
+    uint64_t count = survey_failures(found);
+
+    /* The format counts no failure of a request for whole pages, so those have to be foreseen. */
+    if (count > 0) {
+        say_failures(&out, found, count);
+    } else if (found->has_dict && found->dict.failures > 0) {
+        slm_text_add(&out, "%" PRIu64 " write%s failed because ", found->dict.failures,
+                     found->dict.failures == 1 ? "" : "s");
+        say_cause(&out, found, true);
+    } else if (is_scattered(found)) {
+        slm_text_add(&out, "Large requests fail with space left, because ");
+        say_scattered(&out, found);
+    } else if (is_pinned(found)) {
+        slm_text_add(&out, "Requests can fail with space left, because ");
+        say_pinned(&out, found);
+    } else {
+        return result;
+    }
+    slm_text_add(&out, ".");
+    return result;
+}

@@ -1,0 +1,13 @@
+/* Why a pool said "no memory", or is about to. */
+#ifndef TOOLS_INSPECT_DIAGNOSIS_H
+#define TOOLS_INSPECT_DIAGNOSIS_H
+
+#include "inspect/survey.h"
+
+typedef struct diagnosis {
+    char text[512]; /* one sentence, or empty if there is nothing to explain */
+} diagnosis;
+
+diagnosis diagnose(const survey *found);
+
+#endif

@@ -1,0 +1,246 @@
+#include "inspect/process.h"
+
+#include "cli.h"
+#include "dict/inspect.h"
+#include "os/system.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define NAMED_ZONE    SLM_ZONE_DIRECTORY "/" SLM_ZONE_PREFIX
+#define DELETED       " (deleted)"
+#define PAGE_RESIDENT ((uint64_t)1 << 63) /* in /proc/PID/pagemap */
+#define PAGEMAP_BATCH 512U
+#define MOST_SEARCHED ((size_t)1 << 22) /* pages of one mapping */
+
+typedef struct mapping {
+    uintptr_t start;
+    uintptr_t end;
+    bool shared;
+    const char *path; /* empty for private anonymous memory */
+} mapping;
+
+typedef struct search {
+    target *found;
+    pid_t pid;
+    bool has_library;
+    bool has_heap;
+    size_t mappings;
+} search;
+
+static bool starts_with(const char *text, const char *start)
+{
+    return strncmp(text, start, strlen(start)) == 0;
+}
+
+static int open_proc(pid_t pid, const char *file)
+{
+    char path[64];
+
+    snprintf(path, sizeof path, "/proc/%ld/%s", (long)pid, file);
+    return open(path, O_RDONLY | O_CLOEXEC);
+}
+
+static bool read_memory(void *context, uintptr_t address, void *buffer, size_t size)
+{
+    const target *process = context;
+
+    return pread(process->memory, buffer, size, (off_t)address) == (ssize_t)size;
+}
+
+/* The format has no magic number. Only a few facts must hold, so that a pool with a damaged
+ * header is reported rather than missed. */
+static bool is_pool(target *process, uintptr_t address)
+{
+    slm_pool header;
+
+    if (!read_memory(process, address, &header, sizeof header)) {
+        return false;
+    }
+    bool has_sizes = header.min_shift == SLM_MIN_SHIFT && header.min_size == 1U << SLM_MIN_SHIFT;
+
+    return has_sizes &&
+           ((uintptr_t)header.address == address || (uintptr_t)header.mutex.lock == address);
+}
+
+static void name_zone(subject *pool, const slm_view *view, const char *path)
+{
+    slm_text quiet = slm_text_in(NULL, 0);
+    slm_dict_counters counters;
+    const char *name = starts_with(path, NAMED_ZONE) ? path + strlen(NAMED_ZONE) : path;
+
+    subject_set_zone_kind(pool, view->has_annex                                   ? SLM_ZONE_HEAP
+                                : slm_dict_view_counters(view, &counters, &quiet) ? SLM_ZONE_DICT
+                                                                                  : SLM_ZONE_POOL);
+    if (path[0] == '/' && !starts_with(path, "/memfd:") && !starts_with(path, "/dev/zero")) {
+        free(pool->name);
+        pool->name = cli_format("%s", name);
+    }
+}
+
+static bool try_address(search *state, const mapping *area, uintptr_t address)
+{
+    slm_text quiet = slm_text_in(NULL, 0);
+    slm_view view;
+
+    if (address >= area->end || !is_pool(state->found, address)) {
+        return false;
+    }
+    subject pool = {.address = address, .read = read_memory, .context = state->found};
+    bool opened = slm_view_open(&view, read_memory, state->found, address, &quiet);
+
+    subject_name_from_log(&pool, &view);
+    if (opened && area->shared && address > area->start) {
+        name_zone(&pool, &view, area->path);
+    }
+    state->has_heap |= view.has_annex;
+    target_add(state->found, pool);
+    return true;
+}
+
+/* nginx's zones and a private heap start their mappings; our zones have a header page first. */
+static void try_start(search *state, const mapping *area)
+{
+    state->mappings++;
+    state->has_library |= strstr(area->path, "/libslabmalloc.so") != NULL;
+    bool is_device = starts_with(area->path, "/dev/") && !starts_with(area->path, "/dev/zero") &&
+                     !starts_with(area->path, "/dev/shm/");
+    bool is_plain = area->shared ? !is_device && !starts_with(area->path, "anon_inode:")
+                                 : area->path[0] == '\0';
+
+    if (is_plain && !try_address(state, area, area->start)) {
+        try_address(state, area, area->start + slm_page_size());
+    }
+}
+
+/* The kernel joins like mappings that touch, so a private heap can start inside one. Only resident
+ * pages are tried: reading the others would make the process grow. */
+static void try_inside(search *state, const mapping *area)
+{
+    size_t page_size = slm_page_size();
+    size_t first = area->start / page_size;
+    size_t end = slm_min(area->end / page_size, first + MOST_SEARCHED);
+    int fd = area->shared || area->path[0] != '\0' ? -1 : open_proc(state->pid, "pagemap");
+    uint64_t entries[PAGEMAP_BATCH];
+
+    for (size_t page = first + 2; fd >= 0 && page < end && !state->has_heap;
+         page += PAGEMAP_BATCH) {
+        ssize_t got = pread(fd, entries, slm_min(end - page, PAGEMAP_BATCH) * sizeof *entries,
+                            (off_t)page * (off_t)sizeof *entries);
+
+        for (size_t i = 0; got > 0 && i < (size_t)got / sizeof *entries; i++) {
+            if ((entries[i] & PAGE_RESIDENT) != 0) {
+                try_address(state, area, (page + i) * page_size);
+            }
+        }
+    }
+    if (fd >= 0) {
+        close(fd);
+    }
+}
+
+/* A line is: start-end permissions offset device inode path. */
+static bool parse_mapping(char *line, mapping *area)
+{
+    char *at = NULL;
+    size_t length = strcspn(line, "\n");
+
+    if (length > strlen(DELETED) && starts_with(line + length - strlen(DELETED), DELETED)) {
+        length -= strlen(DELETED);
+    }
+    line[length] = '\0';
+    area->start = (uintptr_t)strtoumax(line, &at, 16);
+    area->end = *at == '-' ? (uintptr_t)strtoumax(at + 1, &at, 16) : 0;
+    if (!starts_with(at, " r") || strlen(at) < strlen(" rw-s")) {
+        return false;
+    }
+    area->shared = at[4] == 's';
+    for (unsigned field = 0; field < 4; field++) {
+        at += strspn(at, " ");
+        at += strcspn(at, " ");
+    }
+    at += strspn(at, " ");
+    area->path = starts_with(at, "[anon") ? "" : at;
+    return true;
+}
+
+static void each_readable_mapping(search *state, void (*visit)(search *state, const mapping *area))
+{
+    int fd = open_proc(state->pid, "maps");
+    FILE *maps = fd >= 0 ? fdopen(fd, "r") : NULL;
+    char *line = NULL;
+    size_t room = 0;
+    mapping area;
+
+    if (maps == NULL) {
+        return;
+    }
+    while (getline(&line, &room, maps) > 0) {
+        if (parse_mapping(line, &area)) {
+            visit(state, &area);
+        }
+    }
+    free(line);
+    fclose(maps);
+}
+
+static const char *remedy_for_refusal(pid_t pid)
+{
+    int fd = open_proc(pid, ".");
+    struct stat folder;
+    bool is_ours = fd >= 0 && fstat(fd, &folder) == 0 && folder.st_uid == geteuid();
+
+    if (fd >= 0) {
+        close(fd);
+    }
+    if (geteuid() == 0) {
+        return "root needs CAP_SYS_PTRACE for this, which a container lacks unless it is started "
+               "with it";
+    }
+    return is_ours ? "it has changed user, or kernel.yama.ptrace_scope lets only root read "
+                     "processes that are not its children; use sudo"
+                   : "it belongs to another user or has changed user; use sudo";
+}
+
+static void explain_refusal(pid_t pid, int error)
+{
+    if (error == ENOENT) {
+        cli_say("there is no process %ld", (long)pid);
+    } else if (error == ESRCH) {
+        cli_say("process %ld has no memory: it has exited, or is a kernel thread", (long)pid);
+    } else if (error == EACCES || error == EPERM) {
+        cli_say("no permission to read the memory of process %ld: %s", (long)pid,
+                remedy_for_refusal(pid));
+    } else {
+        cli_say("cannot read the memory of process %ld: %s", (long)pid, strerror(error));
+    }
+}
+
+bool process_find_pools(target *found, pid_t pid)
+{
+    search state = {.found = found, .pid = pid};
+
+    found->memory = open_proc(pid, "mem");
+    if (found->memory < 0) {
+        explain_refusal(pid, errno);
+        return false;
+    }
+    each_readable_mapping(&state, try_start);
+    if (!state.has_heap && (state.has_library || found->count == 0)) {
+        each_readable_mapping(&state, try_inside);
+    }
+    if (state.mappings == 0) {
+        explain_refusal(pid, ESRCH);
+    } else if (found->count == 0) {
+        cli_say("process %ld has no slab pool: %s", (long)pid,
+                state.has_library ? "it has loaded libslabmalloc, but has not allocated yet"
+                                  : "it is not on slabmalloc, nor an nginx with a shared zone");
+    }
+    return found->count > 0;
+}

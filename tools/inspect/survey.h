@@ -1,0 +1,45 @@
+/* The figures of one pool, from a walk that carries on past what it cannot parse. */
+#ifndef TOOLS_INSPECT_SURVEY_H
+#define TOOLS_INSPECT_SURVEY_H
+
+#include "cli.h"
+#include "inspect/subject.h"
+#include "slabmalloc/dict.h"
+#include "slabmalloc/heap.h"
+
+#define SURVEY_MOST_OWNERS 512U
+
+typedef struct survey {
+    const subject *source;
+    slm_stats stats;
+    size_t idle_bytes; /* in free chunks, which serve only their own size */
+    size_t free_runs;
+    size_t runs; /* taken ones */
+    size_t run_pages;
+    size_t unparsed_pages;
+    size_t used_end;             /* one past the last page that is not free */
+    char fault[CLI_REASON_SIZE]; /* the first thing that did not parse, or empty */
+
+    bool has_heap;
+    slm_heap_usage heap;
+    size_t owner_count;
+    slm_heap_owner owners[SURVEY_MOST_OWNERS];
+
+    bool has_dict;
+    slm_dict_counters dict;
+} survey;
+
+/* Visits the spans in order and skips the pages that parse as none. Returns how many those are,
+ * with the first fault in `why`. */
+size_t survey_walk(const slm_view *view, void (*visit)(const slm_span *span, void *context),
+                   void *context, slm_text *why);
+
+/* One attempt. False, with `fault`, if there are no figures at all. */
+bool survey_once(survey *found, const subject *source);
+/* Tries a few times for a walk that met no change. */
+bool survey_take(survey *found, const subject *source);
+
+size_t survey_used_bytes(const survey *found);
+uint64_t survey_failures(const survey *found);
+
+#endif

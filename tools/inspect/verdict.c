@@ -1,0 +1,102 @@
+#include "inspect/verdict.h"
+
+#include "dict/inspect.h"
+#include "heap/inspect.h"
+#include "heap/tables.h"
+#include "os/system.h"
+
+#define STILL_LOOKS    3U
+#define STILL_PAUSE_MS 20U
+#define BUSY_PAUSE_MS  1U
+
+typedef struct look {
+    bool sound;
+    bool locked;
+    uint64_t digest;
+    char fault[CLI_REASON_SIZE / 2];
+} look;
+
+bool verdict_check(const slm_view *view, enum subject_kind kind, slm_text *why)
+{
+    if (kind == SUBJECT_DICT) {
+        return slm_dict_view_check(view, why);
+    }
+    if (kind == SUBJECT_HEAP && !view->has_annex) {
+        return slm_fault(why, "header: the pointer to the heap's tables is wrong");
+    }
+    return view->has_annex ? slm_heap_view_check(view, why) : slm_view_check(view, why);
+}
+
+static bool is_held(const slm_view *view, uintptr_t address)
+{
+    slm_mutex mutex;
+
+    return view->read(view->context, address, &mutex, sizeof mutex) && mutex.word != 0;
+}
+
+/* A heap leaves the pool's lock alone. It has one for its runs and one for each slot set. */
+static bool is_locked(const slm_view *view)
+{
+    if (!view->has_annex) {
+        return view->header.lock != 0;
+    }
+    bool held = is_held(view, (uintptr_t)view->header.root + offsetof(slm_tables, lock));
+
+    for (size_t set = 0; !held && set < view->annex.set_count; set++) {
+        held = is_held(view, view->annex.sets + set * view->annex.set_stride -
+                                 offsetof(slm_shard, set) + offsetof(slm_shard, lock));
+    }
+    return held;
+}
+
+static look take_look(const subject *source)
+{
+    look seen = {0};
+    slm_text why = slm_text_in(seen.fault, sizeof seen.fault);
+    slm_text quiet = slm_text_in(NULL, 0);
+    slm_stats stats;
+    snapshot shot;
+
+    if (snapshot_open(&shot, source, &why)) {
+        seen.sound = verdict_check(&shot.view, source->kind, &why);
+        if (!seen.sound) {
+            seen.locked = is_locked(&shot.view);
+            /* For the digest: the counters move even when the pages come back to the same state. */
+            slm_view_stats(&shot.view, &stats, &quiet);
+        }
+    }
+    seen.digest = shot.digest;
+    snapshot_close(&shot);
+    return seen;
+}
+
+verdict verdict_reach(const subject *source, uint64_t patience_ms)
+{
+    uint64_t deadline = slm_coarse_ms() + patience_ms;
+    verdict result = {SOUND, ""};
+    slm_text why = slm_text_in(result.why, sizeof result.why);
+    look seen = take_look(source);
+
+    for (unsigned looks = 1, still = 1; !seen.sound; looks++) {
+        bool confirming = looks == 1 || (still > 1 && !seen.locked);
+        uint64_t digest = seen.digest;
+
+        if (still >= STILL_LOOKS && !seen.locked) {
+            result.soundness = DAMAGED;
+            slm_text_add(&why, "%s", seen.fault);
+            break;
+        }
+        if (!confirming && slm_coarse_ms() >= deadline) {
+            result.soundness = UNDECIDED;
+            slm_text_add(&why, "%s; the last look showed: %s",
+                         still > 1 ? "it is locked by a process that has stopped or died"
+                                   : "it changed during every look",
+                         seen.fault);
+            break;
+        }
+        cli_sleep(still > 1 ? STILL_PAUSE_MS : BUSY_PAUSE_MS);
+        seen = take_look(source);
+        still = seen.digest == digest ? still + 1 : 1;
+    }
+    return result;
+}

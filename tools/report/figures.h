@@ -1,0 +1,22 @@
+/* The one list of figures behind the JSON and the Prometheus output. */
+#ifndef TOOLS_REPORT_FIGURES_H
+#define TOOLS_REPORT_FIGURES_H
+
+#include "inspect/survey.h"
+
+typedef struct figure {
+    const char *key;    /* in JSON */
+    const char *metric; /* after "slabmalloc_"; a counter's ends in "_total" */
+    const char *help;
+    uint64_t value;
+    bool applies;
+} figure;
+
+enum { POOL_FIGURES = 23, SLOT_FIGURES = 5, OWNER_FIGURES = 2 };
+
+/* Every call gives the same figures in the same order. */
+void figures_of_pool(figure list[POOL_FIGURES], const survey *found);
+void figures_of_slot(figure list[SLOT_FIGURES], const slm_slot_stats *slot);
+void figures_of_owner(figure list[OWNER_FIGURES], const slm_heap_owner *owner);
+
+#endif

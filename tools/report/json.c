@@ -1,0 +1,89 @@
+/* One object on one line, so that --watch gives JSON Lines. */
+#include "escape.h"
+#include "inspect/diagnosis.h"
+#include "report/figures.h"
+#include "report/report.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+static void put_figures(FILE *out, const figure *list, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (list[i].applies) {
+            fprintf(out, ", \"%s\": %" PRIu64, list[i].key, list[i].value);
+        }
+    }
+}
+
+static void put_text_or_null(FILE *out, const char *key, const char *text)
+{
+    fprintf(out, ", \"%s\": ", key);
+    if (text[0] == '\0') {
+        fputs("null", out);
+    } else {
+        put_json(out, text, strlen(text));
+    }
+}
+
+static void put_slots(FILE *out, const slm_stats *stats)
+{
+    figure list[SLOT_FIGURES];
+
+    fputs(", \"slots\": [", out);
+    for (size_t i = 0; i < stats->slot_count; i++) {
+        fprintf(out, "%s{\"size\": %zu", i > 0 ? ", " : "", stats->slots[i].size);
+        figures_of_slot(list, &stats->slots[i]);
+        put_figures(out, list, SLOT_FIGURES);
+        fputc('}', out);
+    }
+    fputc(']', out);
+}
+
+static void put_owners(FILE *out, const survey *found)
+{
+    figure list[OWNER_FIGURES];
+
+    fputs(", \"owners\": [", out);
+    for (size_t i = 0; i < found->owner_count; i++) {
+        const slm_heap_owner *owner = &found->owners[i];
+
+        fprintf(out, "%s{\"pid\": %ld, \"name\": ", i > 0 ? ", " : "", owner->pid);
+        put_json(out, owner->name, strnlen(owner->name, sizeof owner->name));
+        figures_of_owner(list, owner);
+        put_figures(out, list, OWNER_FIGURES);
+        fputc('}', out);
+    }
+    fputc(']', out);
+}
+
+static void put_pool(FILE *out, const survey *found)
+{
+    const subject *source = found->source;
+    figure list[POOL_FIGURES];
+
+    fputs("{\"name\": ", out);
+    put_json(out, source->name, strlen(source->name));
+    put_text_or_null(out, "kind", subject_kind_name(source->kind));
+    put_text_or_null(out, "use", source->use);
+    fprintf(out, ", \"address\": \"0x%" PRIxPTR "\"", source->address);
+    figures_of_pool(list, found);
+    put_figures(out, list, POOL_FIGURES);
+    put_text_or_null(out, "diagnosis", diagnose(found).text);
+    put_text_or_null(out, "fault", found->fault);
+    put_slots(out, &found->stats);
+    if (found->has_heap && found->heap.shared) {
+        put_owners(out, found);
+    }
+    fputc('}', out);
+}
+
+void report_json(FILE *out, const survey *pools, size_t count)
+{
+    fputs("{\"pools\": [", out);
+    for (size_t i = 0; i < count; i++) {
+        fputs(i > 0 ? ", " : "", out);
+        put_pool(out, &pools[i]);
+    }
+    fputs("]}\n", out);
+}

@@ -1,0 +1,120 @@
+/* A survey for people. */
+#include "escape.h"
+#include "inspect/diagnosis.h"
+#include "os/size.h"
+#include "report/report.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#define LINE_WIDTH 76U
+
+void report_heading(FILE *out, const survey *found)
+{
+    put_escaped(out, found->source->name, strlen(found->source->name));
+    fprintf(out, ": %s, %s\n", found->source->use, slm_size_format(found->stats.size).text);
+}
+
+/* Leaves the line open. */
+static void put_bytes(FILE *out, const char *label, size_t bytes)
+{
+    fprintf(out, "  %-17s %10s %13zu", label, slm_size_format(bytes).text, bytes);
+}
+
+static void put_space(FILE *out, const survey *found)
+{
+    const slm_stats *stats = &found->stats;
+
+    put_bytes(out, "capacity", stats->size);
+    fprintf(out, "  %zu pages of %s\n", stats->capacity / stats->page_size,
+            slm_size_format(stats->page_size).text);
+    put_bytes(out, "used", survey_used_bytes(found));
+    fprintf(out, "  %.1f%%\n", 100.0 * (double)survey_used_bytes(found) / (double)stats->capacity);
+    if (found->has_heap) {
+        put_bytes(out, "peak", found->heap.peak_bytes);
+        fputs("  in taken pages\n", out);
+    }
+    put_bytes(out, "free chunks", found->idle_bytes);
+    fputs("  each for its own size only\n", out);
+    put_bytes(out, "free pages", stats->free_bytes);
+    fprintf(out, "  in %zu run%s\n", found->free_runs, found->free_runs == 1 ? "" : "s");
+    put_bytes(out, "largest free run", stats->largest_free_run);
+    fputc('\n', out);
+    if (stats->recoveries > 0) {
+        fprintf(out, "  %-17s %10zu\n", "lock recoveries", stats->recoveries);
+    }
+}
+
+static void put_classes(FILE *out, const survey *found)
+{
+    fprintf(out, "\n  %6s %9s %11s %11s %14s %11s\n", "class", "pages", "used", "total", "requests",
+            "failures");
+    for (size_t i = 0; i < found->stats.slot_count; i++) {
+        const slm_slot_stats *slot = &found->stats.slots[i];
+
+        fprintf(out, "  %6zu %9zu %11zu %11zu %14zu %11zu\n", slot->size, slot->pages, slot->used,
+                slot->total, slot->requests, slot->failures);
+    }
+    fprintf(out, "  %6s %9zu %11zu %11s", "larger", found->run_pages, found->runs, "-");
+    if (found->has_heap) {
+        fprintf(out, " %14zu %11zu\n", found->heap.run_requests, found->heap.run_failures);
+    } else {
+        fprintf(out, " %14s %11s\n", "-", "-");
+    }
+}
+
+static void put_owners(FILE *out, const survey *found)
+{
+    fprintf(out, "\n  %9s %10s %10s  %s\n", "owner pid", "holds", "peak", "program");
+    for (size_t i = 0; i < found->owner_count; i++) {
+        const slm_heap_owner *owner = &found->owners[i];
+
+        fprintf(out, "  %9ld %10s %10s  ", owner->pid, slm_size_format(owner->bytes).text,
+                slm_size_format(owner->peak_bytes).text);
+        put_escaped(out, owner->name, strnlen(owner->name, sizeof owner->name));
+        fputc('\n', out);
+    }
+}
+
+static void put_dict(FILE *out, const slm_dict_counters *dict)
+{
+    fprintf(out,
+            "\n  entries %" PRIu64 ", evictions %" PRIu64 ", expiries %" PRIu64 ", hits %" PRIu64
+            ", misses %" PRIu64 ", failed writes %" PRIu64 "\n",
+            dict->entries, dict->evictions, dict->expiries, dict->hits, dict->misses,
+            dict->failures);
+}
+
+static void put_paragraph(FILE *out, const char *text)
+{
+    fputc('\n', out);
+    while (*text != '\0') {
+        size_t length = strlen(text);
+        const char *space = length > LINE_WIDTH ? memrchr(text, ' ', LINE_WIDTH + 1) : NULL;
+
+        length = space != NULL ? (size_t)(space - text) : length;
+        fprintf(out, "  %.*s\n", (int)length, text);
+        text += length + (space != NULL);
+    }
+}
+
+void report_text(FILE *out, const survey *pools, size_t count)
+{
+    for (const survey *found = pools; found < pools + count; found++) {
+        diagnosis cause = diagnose(found);
+
+        fputs(found > pools ? "\n" : "", out);
+        report_heading(out, found);
+        put_space(out, found);
+        put_classes(out, found);
+        if (found->owner_count > 0) {
+            put_owners(out, found);
+        }
+        if (found->has_dict) {
+            put_dict(out, &found->dict);
+        }
+        if (cause.text[0] != '\0') {
+            put_paragraph(out, cause.text);
+        }
+    }
+}
