@@ -26,3 +26,15 @@ include tools/Makefile.inc
 include tests/Makefile.inc
 include bench/Makefile.inc
 include man/Makefile.inc
+
+# The loader finds a library in a folder such as /usr/local/lib only through its cache.
+REFRESH_LOADER = PATH=$$PATH:/sbin; \
+	if test -z '$(DESTDIR)' && test -w /etc/ld.so.cache && \
+		ldconfig -NXv 2>/dev/null | grep -q '^$(libdir):'; then ldconfig; fi
+
+install-exec-hook:
+	@$(REFRESH_LOADER)
+
+uninstall-hook:
+	@rmdir '$(DESTDIR)$(pkgincludedir)' 2>/dev/null || :
+	@$(REFRESH_LOADER)

@@ -30,6 +30,7 @@ include tests/dict/Makefile.inc
 include tests/region/Makefile.inc
 include tests/tool/Makefile.inc
 include tests/bench/Makefile.inc
+include tests/package/Makefile.inc
 include tests/fuzz/Makefile.inc
 
 if !HAVE_CRITERION
