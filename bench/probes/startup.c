@@ -1,7 +1,7 @@
 /* startup COUNT [NAME=VALUE]... -- PROGRAM [ARGUMENT]...: starts a short program COUNT times.
  *
- * Prints the time of each start, from spawn to reaping. One more start is stopped as it exits, to
- * read its exact RSS: the kernel's peak figure is too coarse for differences of a few pages. The
+ * Prints the time of each start, from spawn to reaping. As many more are stopped as they exit, to
+ * read their exact RSS: the kernel's peak figure is too coarse for differences of a few pages. The
  * variables are the program's whole environment. Anything that it writes on stderr, such as the
  * dynamic linker's warning about a preload, passes through. */
 #include <errno.h>
@@ -100,8 +100,11 @@ int main(int argc, char **argv)
     if (report == NULL || freopen("/dev/null", "w", stdout) == NULL) {
         bench_fail("stdout");
     }
-    fprintf(report, "{\"rss_kib\": %ld, \"nanoseconds\": [",
-            resident_at_exit(command, environment));
+    fputs("{\"rss_kib\": [", report);
+    for (size_t i = 0; i < count; i++) {
+        fprintf(report, "%s%ld", i == 0 ? "" : ", ", resident_at_exit(command, environment));
+    }
+    fputs("], \"nanoseconds\": [", report);
     for (size_t i = 0; i < count; i++) {
         fprintf(report, "%s%" PRIu64, i == 0 ? "" : ", ", time_start(command, environment));
     }

@@ -52,9 +52,7 @@ def instructions_per_call(session: Session, allocator: Allocator, heap: str, cou
 def scaling(session: Session, section: Section) -> None:
     measures = [f"instructions per call at {GROWTH} times the {what}" for what, _ in HEAPS.values()]
     section.targets = [at_most(measure, GROWTH_LIMIT, None) for measure in measures]
-    allocators = [each for each in session.allocators.values() if not each.shared]
-    if session.quick:
-        allocators = [session.need(PRIVATE)]
+    allocators = [each for each in session.subjects() if not each.shared]
     rows = []
     for allocator in allocators:
         progress(f"scaling: {allocator.name} under callgrind")
@@ -114,7 +112,7 @@ def prefault(session: Session, section: Section) -> None:
 
 
 def locks(session: Session, section: Section) -> None:
-    heaps = [session.allocators[name] for name in (PRIVATE, SHARED) if name in session.allocators]
+    heaps = [each for each in session.subjects() if each.name in (PRIVATE, SHARED)]
     if not heaps:
         raise Unavailable("only slabmalloc counts its locks")
     rows = []

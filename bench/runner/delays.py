@@ -56,7 +56,7 @@ def starters(session: Session) -> list[Allocator]:
     ours = session.need(PRIVATE)
     sized = [replace(ours.with_settings(SLABMALLOC_SIZE=size), name=f"{PRIVATE}, {size} arena")
              for size in ARENA_SIZES]
-    others = [each for each in session.allocators.values() if each.name != PRIVATE]
+    others = [each for each in session.subjects() if each is not ours and not each.shared]
     return [Allocator(EMPTY, Path(session.tool("empty.so"))), ours, *sized, *others]
 
 
@@ -82,7 +82,7 @@ def time_starts(session: Session, allocators: list[Allocator], argv: list[str]
     return {
         name: {
             "microseconds": median(ns for each in results for ns in each["nanoseconds"]) / 1000,
-            "rss_kib": median(each["rss_kib"] for each in results),
+            "rss_kib": median(kib for each in results for kib in each["rss_kib"]),
         }
         for name, results in batches.items()
     }
@@ -93,7 +93,7 @@ def startup(session: Session, section: Section) -> None:
     rss_target = Target("start-up RSS above an empty library, worst arena size",
                         f"under {START_RSS_LIMIT_KIB} KiB")
     section.targets = [at_most(time_measure, START_TIME_LIMIT, None), rss_target]
-    allocators = [each for each in starters(session) if not each.shared]
+    allocators = starters(session)
     for allocator in allocators[1:]:
         session.run(Command("start-up", STARTERS["allocating"]), allocator)
 

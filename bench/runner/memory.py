@@ -62,7 +62,7 @@ def spike(session: Session, section: Section) -> None:
         Target("background threads", "none"),
         Target("pages refaulted in each lap of a steady loop", f"under {REFAULT_LIMIT:.0%}"),
     ]
-    allocators = list(session.allocators.values())
+    allocators = session.subjects()
     if shutil.disk_usage("/dev/shm").free < ROOM_MIB << 20:
         allocators = [allocator for allocator in allocators if not allocator.shared]
         section.notes.append(f"A spike in the shared heap needs {ROOM_MIB} MiB in /dev/shm.")

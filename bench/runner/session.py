@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Optional, TypeVar
 
-from .allocators import Allocator, untuned_environment
+from .allocators import PRIVATE, Allocator, untuned_environment
 from .report import BenchError, Unavailable, printable
 
 SOURCE = Path(__file__).resolve().parent.parent
@@ -115,6 +115,10 @@ class Session:
         if name not in self.allocators:
             raise Unavailable(f"{name} is not among the allocators")
         return self.allocators[name]
+
+    def subjects(self) -> list[Allocator]:
+        """For the slow sections. A quick run takes only what their targets are about."""
+        return [self.need(PRIVATE)] if self.quick else list(self.allocators.values())
 
     def run(self, command: Command, allocator: Allocator) -> Run:
         try:

@@ -110,7 +110,7 @@ def mean_target(samples: Samples, measure: str, names: list[str], ours: str, the
         samples.grid(names, ours, measure), samples.grid(names, theirs, measure)
     )
     remark = f"(rounds {min(rounds):.2f} to {max(rounds):.2f})"
-    return samples.ratio(names, ours, theirs, measure), remark
+    return samples.ratio(names, ours, theirs, measure), remark if len(rounds) > 1 else ""
 
 
 def worst(samples: Samples, names: list[str], ours: str, theirs: str

@@ -21,6 +21,7 @@ void work_small(struct worker *worker)
         }
         step += count;
     }
+    team_meet(); /* or the peak would depend on how many threads the scheduler let overlap */
     blocks_free(worker, live, SMALL_LIVE);
 }
 

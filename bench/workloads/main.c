@@ -31,12 +31,19 @@ static const struct workload {
     {"false-sharing", NULL, lead_false_sharing},
 };
 
-static pthread_barrier_t start_line;
+static pthread_barrier_t meeting_point;
 static void (*current_work)(struct worker *);
+
+void team_meet(void)
+{
+    if (current_work != NULL) {
+        pthread_barrier_wait(&meeting_point);
+    }
+}
 
 static void *thread_main(void *worker)
 {
-    pthread_barrier_wait(&start_line);
+    team_meet();
     current_work(worker);
     return NULL;
 }
@@ -47,7 +54,7 @@ void team_run(struct team *team, void (*work)(struct worker *))
     size_t size = team->size;
 
     current_work = work;
-    pthread_barrier_init(&start_line, NULL, (unsigned)size);
+    pthread_barrier_init(&meeting_point, NULL, (unsigned)size);
     for (size_t i = 0; i < size; i++) {
         errno = pthread_create(&threads[i], NULL, thread_main, &team->workers[i]);
         if (errno != 0) {
@@ -57,7 +64,7 @@ void team_run(struct team *team, void (*work)(struct worker *))
     for (size_t i = 0; i < size; i++) {
         pthread_join(threads[i], NULL);
     }
-    pthread_barrier_destroy(&start_line);
+    pthread_barrier_destroy(&meeting_point);
 }
 
 static const struct workload *find_workload(const char *name)

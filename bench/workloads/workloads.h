@@ -14,6 +14,9 @@ struct team {
 /* Runs `work` once for each worker, in new threads that start together, and waits for them. */
 void team_run(struct team *team, void (*work)(struct worker *));
 
+/* Waits until every thread of the team, if there are any, has come this far. */
+void team_meet(void);
+
 /* Each thread on its own: churn.c, batch.c, growth.c. */
 void work_small(struct worker *worker);
 void work_medium(struct worker *worker);
