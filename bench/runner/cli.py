@@ -6,7 +6,7 @@ import signal
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Optional
 
@@ -73,11 +73,12 @@ def measure(options: Namespace) -> Iterator[Section]:
     rounds = options.rounds or (QUICK_ROUNDS if options.quick else FULL_ROUNDS)
     session = Session(options.build.resolve(), chosen_allocators(options), rounds, options.quick,
                       options.shared_size)
-    description = machine.describe(session)
-    absent = [name for name in allocators.NAMES if name not in session.allocators]
-    if absent and options.allocators is None:
-        description.notes.append(f"Not installed, and left out: {', '.join(absent)}.")
-    yield description
+    notes = []
+    if options.allocators is None:  # one that was asked for by name must work
+        if absent := [name for name in allocators.NAMES if name not in session.allocators]:
+            notes.append(f"Not installed, and left out: {', '.join(absent)}.")
+        notes += session.drop_unusable_zone()
+    yield replace(machine.describe(session), notes=notes)
     if options.command:
         yield time_command(session, options)
         return

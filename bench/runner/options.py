@@ -21,6 +21,8 @@ EXAMPLES = """examples:
 The exit status is 0 when every figure could be trusted, whether or not the targets were met;
 1 when a run failed or could not be verified; 2 for a bad command line."""
 
+WORKLOAD_ZONE, COMMAND_ZONE = "256m", "1g"
+
 ALIASES = {
     "synthetic": workloads.GROUPS[workloads.SYNTHETIC],
     "programs": workloads.GROUPS[workloads.PROGRAMS],
@@ -70,8 +72,8 @@ def parse(arguments: list[str], sections: list[str]) -> argparse.Namespace:
         help="default: all that are installed")
     add("--with", dest="extras", type=extra_allocator, action="append", default=[],
         metavar="NAME=LIBRARY", help="compare another preloadable library too")
-    add("--shared-size", default="512m", metavar="SIZE",
-        help="of the shared heap's zone (default: %(default)s)")
+    add("--shared-size", metavar="SIZE",
+        help=f"of the shared heap's zone (default: {WORKLOAD_ZONE}; {COMMAND_ZONE} for a command)")
     add("--stdin", type=Path, metavar="FILE", help="the input of your command")
     add("--any-output", action="store_true", help="let your command's output vary between runs")
     add("-o", "--output", type=Path, metavar="STEM",
@@ -86,6 +88,8 @@ def parse(arguments: list[str], sections: list[str]) -> argparse.Namespace:
         parser.error("your own command goes with none of --sections, --workloads and --publish")
     if not options.command and (options.stdin or options.any_output):
         parser.error("--stdin and --any-output need a command of your own")
+    if options.shared_size is None:
+        options.shared_size = COMMAND_ZONE if options.command else WORKLOAD_ZONE
     return options
 
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Optional, TypeVar
 
-from .allocators import PRIVATE, Allocator, untuned_environment
+from .allocators import PRIVATE, SHARED, Allocator, untuned_environment
 from .report import BenchError, Unavailable, printable
 
 SOURCE = Path(__file__).resolve().parent.parent
@@ -103,7 +103,7 @@ class Session:
     allocators: dict[str, Allocator]
     rounds: int
     quick: bool = False
-    shared_size: str = "512m"
+    shared_size: str = "64m"
 
     def tool(self, name: str) -> str:
         path = self.build / "bench" / (f".libs/{name}" if name.endswith(".so") else name)
@@ -119,6 +119,17 @@ class Session:
     def subjects(self) -> list[Allocator]:
         """For the slow sections. A quick run takes only what their targets are about."""
         return [self.need(PRIVATE)] if self.quick else list(self.allocators.values())
+
+    def drop_unusable_zone(self) -> list[str]:
+        """Containers often have too small a /dev/shm. Returns a note if so."""
+        try:
+            if SHARED in self.allocators:
+                with self.arena(self.allocators[SHARED]):
+                    pass
+        except (BenchError, OSError) as error:
+            del self.allocators[SHARED]
+            return [f"Left out: {SHARED}, whose zone could not be created: {error}"]
+        return []
 
     def run(self, command: Command, allocator: Allocator) -> Run:
         try:

@@ -6,7 +6,7 @@ from .session import SOURCE, Command, Session, require
 
 SYNTHETIC = "allocation-bound"
 PROGRAMS = "real programs"
-QUICK_DIVISOR = 4
+QUICK_DIVISOR = 5
 
 
 @dataclass(frozen=True)

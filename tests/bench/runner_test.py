@@ -30,7 +30,7 @@ HOSTILE = '<b>&"|\x1b[2J\\'
 
 
 def session_of(*allocators, rounds=1):
-    return Session(BUILD, {each.name: each for each in allocators}, rounds, shared_size="64m")
+    return Session(BUILD, {each.name: each for each in allocators}, rounds)
 
 
 def compare(*arguments):
@@ -92,9 +92,15 @@ class Trust(unittest.TestCase):
         order = [call.args[1] for call in run.call_args_list]
         self.assertEqual(order, [GLIBC, GLIBC, OURS, OURS, GLIBC])  # the first one warms up
 
+    def test_a_zone_that_cannot_be_made_is_left_out_with_its_reason(self):
+        session = session_of(GLIBC, OURS_SHARED)
+        self.assertEqual(session.drop_unusable_zone(), [])
+        session.shared_size = "lots"
+        self.assertIn("SLABMALLOC_SIZE", session.drop_unusable_zone()[0])
+        self.assertEqual(list(session.allocators), ["glibc"])
+
     def test_every_workload_gives_one_checksum_on_every_heap(self):
         session = session_of(GLIBC, OURS, OURS_SHARED)
-        session.shared_size = "256m"
         commands = [replace(each, steps=max(2, each.steps // 1000)).command(session, name)
                     for name, each in workloads.SYNTHETICS.items()]
         samples = timing.interleave(session, commands)  # which refuses outputs that differ
