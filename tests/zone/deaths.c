@@ -187,6 +187,14 @@ static void holder_has_closed_all_descriptors(void)
     expect_safe_until_killed(start_holder(close_descriptors, stay));
 }
 
+/* No way leads to the file any more, so the pid has to decide. */
+static void anonymous_zone_without_its_descriptor(void)
+{
+    create(NULL);
+    closefrom(STDERR_FILENO + 1);
+    expect_safe_until_killed(start_holder(NULL, stay));
+}
+
 /* No fork handler runs, so the child claims at its first lock. */
 static void holder_from_a_raw_fork(void)
 {
@@ -426,6 +434,7 @@ static const struct {
     SCENARIO(holder_execs),
     SCENARIO(holder_leaves_a_child),
     SCENARIO(holder_has_closed_all_descriptors),
+    SCENARIO(anonymous_zone_without_its_descriptor),
     SCENARIO(holder_from_a_raw_fork),
     SCENARIO(holder_without_a_claim),
     SCENARIO(holder_is_another_thread),
