@@ -1,0 +1,192 @@
+/* What fits, what goes when nothing does, and what a refusal says. For 4 KiB pages. */
+#include "dict/fixture.h"
+
+#include <criterion/criterion.h>
+
+static slm_dict *dict;
+
+static void tear_down(void)
+{
+    expect_sound(dict);
+    slm_dict_close(dict);
+}
+
+static slm_dict_status set(const char *key, size_t length, slm_dict_write *how)
+{
+    return slm_dict_set(dict, KEY(key), BYTES(pattern(length), length), how);
+}
+
+static bool has(const char *key, size_t length)
+{
+    return holds(dict, key, pattern(length), length);
+}
+
+static size_t chunks_used(unsigned shift)
+{
+    return dict->pool->counters[shift - SLM_MIN_SHIFT].used;
+}
+
+TestSuite(room, .fini = tear_down);
+
+Test(room, cats_in_12k)
+{
+    slm_dict_write how = {0};
+
+    dict = dict_new("cats", 12 * KIB);
+    for (size_t key = 1; key <= 33; key++) {
+        OK(set(numbered(key), 8, &how));
+        cr_assert_eq(how.forcible, key > 31);
+    }
+    IS(SLM_DICT_TOO_LARGE, set("four", 57, &how));
+    cr_assert(!how.forcible && strncmp(slm_dict_strerror(SLM_DICT_TOO_LARGE), "no memory", 9) == 0);
+    for (size_t key = 1; key <= 33; key++) {
+        cr_assert_eq(has(numbered(key), 8), key > 2);
+    }
+    OK(set("four", 56, NULL));
+}
+
+Test(room, dogs_in_10m)
+{
+    dict = dict_new("dogs", 10 * MIB);
+    cr_assert_eq(slm_dict_capacity(dict), 10 * MIB);
+    cr_assert_eq(slm_dict_free_space(dict), 10412032);
+    cr_assert_eq(fill(dict, 8, 0), 81375);
+    cr_assert_eq(slm_dict_free_space(dict), 0);
+    cr_assert_eq(slm_dict_extra_size(10 * MIB), 1417344);
+}
+
+Test(room, a_new_dictionary_has_made_two_allocations)
+{
+    dict = dict_new("tigers and lions and leopards and cats", 12 * KIB);
+    cr_assert(chunks_used(7) == 2 && slm_dict_free_space(dict) == 4 * KIB);
+    OK(set("key", 1900, NULL));
+    slm_dict_close(dict);
+    dict = dict_new("tiger", 12 * KIB);
+    cr_assert(chunks_used(7) == 1 && chunks_used(6) == 1);
+    slm_dict_close(dict);
+    dict = dict_new("lion", 12 * KIB);
+    cr_assert(chunks_used(7) == 1 && chunks_used(5) == 1);
+}
+
+Test(room, a_write_evicts_30_entries_unless_told_otherwise)
+{
+    dict = dict_new("dogs", 64 * KIB);
+    size_t count = fill(dict, 8, 0);
+    slm_dict_write how = {0};
+
+    IS(SLM_DICT_NO_PAGE, set("larger", 200, &how));
+    cr_assert(how.forcible && counters_of(dict).entries == count - 30);
+    how.tries = 3;
+    IS(SLM_DICT_NO_PAGE, set("larger", 200, &how));
+    cr_assert_eq(counters_of(dict).evictions, 33);
+    how.tries = 1000;
+    OK(set("larger", 200, &how));
+    cr_assert(counters_of(dict).evictions == 63 && counters_of(dict).failures == 3);
+}
+
+Test(room, every_write_can_forbid_eviction)
+{
+    slm_dict_write how = {.no_evict = true};
+    double zero = 0;
+
+    dict = dict_new("dogs", 64 * KIB);
+    size_t count = fill(dict, 8, 0);
+
+    IS(SLM_DICT_FULL, set("new", 8, &how));
+    IS(SLM_DICT_FULL, slm_dict_add(dict, KEY("new"), NUMBER(1), &how));
+    IS(SLM_DICT_FULL, slm_dict_safe_set(dict, KEY("new"), NUMBER(1), 0));
+    IS(SLM_DICT_FULL, slm_dict_cas(dict, KEY("new"), NULL, NUMBER(1), &how));
+    IS(SLM_DICT_FULL, slm_dict_incr(dict, KEY("new"), 1, &zero, &how, NULL));
+    IS(SLM_DICT_FULL, slm_dict_lpush(dict, KEY("new"), NUMBER(1), NULL));
+    IS(SLM_DICT_FULL, slm_dict_replace(dict, numbered(0), 8, BYTES(pattern(0), 200), &how));
+    cr_assert(!how.forcible && counters_of(dict).entries == count);
+}
+
+Test(room, a_failed_write_keeps_the_old_value)
+{
+    slm_dict_value flagged = {.type = SLM_DICT_NUMBER, .number = 1, .flags = 9};
+    size_t length = 0;
+    int64_t ttl = 0;
+
+    dict = dict_new("dogs", 64 * KIB);
+    OK(slm_dict_set(dict, KEY("key"), &flagged, TTL(50)));
+    OK(slm_dict_rpush(dict, KEY("list"), NUMBER(1), NULL));
+    fill(dict, 8, 0);
+    IS(SLM_DICT_NO_PAGE, slm_dict_safe_set(dict, KEY("list"), BYTES(pattern(0), 200), 0));
+    IS(SLM_DICT_FULL, set("key", 20000, NULL));
+    IS(SLM_DICT_TOO_LARGE, set("key", 64 * KIB, NULL));
+    OK(slm_dict_ttl(dict, KEY("key"), &ttl));
+    OK(slm_dict_llen(dict, KEY("list"), &length));
+    cr_assert(ttl == 50 && length == 1);
+    OK(slm_dict_cas(dict, KEY("key"), &flagged, NULL, NULL));
+}
+
+Test(room, a_full_dictionary_still_takes_an_overwrite)
+{
+    slm_dict_write how = {.no_evict = true};
+
+    dict = dict_new("dogs", 1 * MIB);
+    OK(set("big", 600 * KIB, NULL));
+    fill(dict, 8, 0);
+    OK(set(numbered(5), 8, &how));
+    OK(set(numbered(6), 50, &how));
+    OK(set("big", 600 * KIB, &how));
+    OK(set("big", 600 * KIB + 1, &how));
+    cr_assert(has(numbered(5), 8) && has(numbered(6), 50) && has("big", 600 * KIB + 1));
+}
+
+Test(room, a_value_can_take_the_room_of_the_list_that_it_replaces)
+{
+    dict = dict_new("dogs", 64 * KIB);
+    size_t most = slm_dict_free_space(dict) - SLM_DICT_ENTRY_BYTES - strlen("key");
+
+    while (slm_dict_rpush(dict, KEY("key"), NUMBER(1), NULL) == SLM_DICT_OK) {
+    }
+    cr_assert_eq(slm_dict_free_space(dict), 0);
+    IS(SLM_DICT_TOO_LARGE, set("key", most + 1, NULL));
+    OK(set("key", most, NULL));
+    cr_assert(has("key", most));
+}
+
+Test(room, two_values_larger_than_the_stage_must_fit_side_by_side)
+{
+    dict = dict_new("dogs", 5 * MIB);
+    OK(set("bystander", 8, NULL));
+    OK(set("key", 2 * MIB, NULL));
+    OK(set("key", 2 * MIB + 1, NULL));
+    IS(SLM_DICT_TOO_LARGE, set("key", 3 * MIB, NULL));
+    cr_assert(has("key", 2 * MIB + 1) && has("bystander", 8));
+    OK(slm_dict_delete(dict, KEY("key")));
+    OK(set("key", 4 * MIB, NULL));
+    OK(set("key", 1000 * KIB, NULL));
+    cr_assert(has("key", 1000 * KIB) && counters_of(dict).evictions == 0);
+}
+
+Test(room, expired_entries_go_before_any_live_one)
+{
+    slm_dict_write how = {0};
+
+    dict = dict_new("dogs", 256 * KIB);
+    size_t count = fill(dict, 8, 10);
+
+    /* Only one in a hundred keeps its time, and the oldest is not among them. */
+    for (size_t key = 0; key < count; key++) {
+        OK(slm_dict_expire(dict, numbered(key), 8, key % 100 == 99 ? 10 : key % 2 * 1000));
+    }
+    clock_ms += 10;
+    for (size_t i = 0; i <= count / 100; i++) {
+        OK(set(numbered(count + i), 8, &how));
+        cr_assert_eq(how.forcible, i == count / 100);
+    }
+    cr_assert(counters_of(dict).expiries == count / 100 && counters_of(dict).evictions == 1);
+}
+
+Test(room, expired_entries_do_not_count_as_tries)
+{
+    dict = dict_new("dogs", 256 * KIB);
+    OK(set("oldest", 8, NULL));
+    fill(dict, 8, 10);
+    clock_ms += 10;
+    OK(slm_dict_safe_set(dict, KEY("big"), BYTES(pattern(0), 200 * KIB), 0));
+    cr_assert(has("oldest", 8));
+}
