@@ -75,3 +75,5 @@ bench-quick: bench-servers
 # Puts the figures of the last whole `make bench` into docs/benchmarks.md and its chart.
 bench-docs: bench/compare
 	bench/compare --load bench/results/full.json --publish
+
+include bench/dict/Makefile.inc
