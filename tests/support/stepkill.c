@@ -11,9 +11,17 @@
 #include <sys/prctl.h>
 #include <sys/ptrace.h>
 #include <sys/syscall.h>
+#include <sys/user.h>
 #include <sys/wait.h>
 
-#define MOST_INSTRUCTIONS 5000000U /* a call that needs more is taken to hang */
+#if defined(__x86_64__)
+#define COUNTER_REGISTER offsetof(struct user, regs.rip)
+#elif defined(__i386__)
+#define COUNTER_REGISTER offsetof(struct user, regs.eip)
+#endif
+#define TRAP 0xcc /* int3 */
+
+#define MOST_INSTRUCTIONS 1000000U /* a call that needs more is taken to hang */
 
 typedef struct victim {
     pid_t pid;
@@ -21,6 +29,11 @@ typedef struct victim {
     bool finished;
     cpu_set_t callers_cpus;
 } victim;
+
+typedef struct landmark {
+    void *position;
+    size_t instructions; /* that lie before it */
+} landmark;
 
 typedef struct image {
     struct image *next;
@@ -85,22 +98,58 @@ static victim start_victim(const stepkill_plan *plan)
     return started;
 }
 
-/* Signals of the victim's own are passed on. */
-static void step(victim *stepped)
+/* Runs the victim to its next trap or to the call's end. Signals of its own are passed on. */
+static void resume(victim *resumed, enum __ptrace_request how)
 {
     int signal = 0;
 
     do {
-        EXPECT(ptrace(PTRACE_SINGLESTEP, stepped->pid, NULL, (void *)(intptr_t)signal) == 0);
-        int status = wait_for(stepped->pid);
+        EXPECT(ptrace(how, resumed->pid, NULL, (void *)(intptr_t)signal) == 0);
+        int status = wait_for(resumed->pid);
 
         EXPECT_MSG(WIFSTOPPED(status), "the victim ended with status %#x after %zu instructions",
-                   (unsigned)status, stepped->instructions);
+                   (unsigned)status, resumed->instructions);
         signal = WSTOPSIG(status);
     } while (signal != SIGTRAP && signal != SIGSTOP);
-    stepped->finished = signal == SIGSTOP;
+    resumed->finished = signal == SIGSTOP;
+}
+
+static void step(victim *stepped)
+{
+    resume(stepped, PTRACE_SINGLESTEP);
     stepped->instructions++;
     EXPECT(stepped->instructions < MOST_INSTRUCTIONS);
+}
+
+/* Where the victim stands, or NULL on a machine for which we have no breakpoint. */
+static void *position_of(const victim *stopped)
+{
+#ifdef COUNTER_REGISTER
+    return (void *)ptrace(PTRACE_PEEKUSER, stopped->pid, COUNTER_REGISTER, NULL);
+#else
+    (void)stopped;
+    return NULL;
+#endif
+}
+
+/* Runs at full speed to a place where an earlier victim has been. False if this one went
+ * another way. */
+static bool run_to(victim *runner, const landmark *goal)
+{
+#ifdef COUNTER_REGISTER
+    if (goal->position != NULL) {
+        long code = ptrace(PTRACE_PEEKTEXT, runner->pid, goal->position, NULL);
+
+        if (ptrace(PTRACE_POKETEXT, runner->pid, goal->position, (code & ~0xffL) | TRAP) != 0) {
+            return false;
+        }
+        resume(runner, PTRACE_CONT);
+        EXPECT(ptrace(PTRACE_POKETEXT, runner->pid, goal->position, code) == 0);
+        EXPECT(ptrace(PTRACE_POKEUSER, runner->pid, COUNTER_REGISTER, goal->position) == 0);
+    }
+#endif
+    runner->instructions = goal->instructions;
+    return !runner->finished;
 }
 
 static void kill_victim(const victim *killed)
@@ -112,20 +161,46 @@ static void kill_victim(const victim *killed)
     sched_setaffinity(0, sizeof killed->callers_cpus, &killed->callers_cpus);
 }
 
+static bool is_new(void *const *trail, size_t index)
+{
+    for (size_t i = 0; i < index; i++) {
+        if (trail[i] == trail[index]) {
+            return false;
+        }
+    }
+    return index > 0;
+}
+
+/* A step costs tens of microseconds. So a victim runs to the latest instruction that its
+ * forerunners reached for the first time, and is stepped only from there. */
 size_t stepkill_everywhere(const stepkill_plan *plan)
 {
-    for (size_t kills = 0;; kills++) {
+    void **trail = calloc(MOST_INSTRUCTIONS, sizeof *trail);
+    landmark latest = {NULL, 0};
+    size_t kills = 0;
+
+    EXPECT(trail != NULL);
+    for (bool finished = false; !finished; kills++) {
         victim doomed = start_victim(plan);
 
+        if (!run_to(&doomed, &latest)) {
+            kill_victim(&doomed);
+            plan->verify(plan->context, kills, doomed.finished);
+            doomed = start_victim(plan);
+        }
         while (doomed.instructions < kills && !doomed.finished) {
             step(&doomed);
         }
-        kill_victim(&doomed);
-        plan->verify(plan->context, doomed.instructions, doomed.finished);
-        if (doomed.finished) {
-            return kills + 1;
+        trail[kills] = position_of(&doomed);
+        if (is_new(trail, kills)) {
+            latest = (landmark){trail[kills], kills};
         }
+        finished = doomed.finished;
+        kill_victim(&doomed);
+        plan->verify(plan->context, doomed.instructions, finished);
     }
+    free(trail);
+    return kills;
 }
 
 static image *take_image(const void *memory, size_t size, size_t instructions)

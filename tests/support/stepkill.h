@@ -19,11 +19,11 @@ typedef struct stepkill_plan {
     void *context;
 } stepkill_plan;
 
-/* One victim and one SIGKILL for each instruction. Returns the number of kills. The cost is
- * quadratic, so this suits calls of a few hundred instructions. */
+/* One victim and one SIGKILL for each instruction. Returns the number of kills. Each costs a
+ * fork, and the cost of a loop is quadratic, so this suits calls of a few hundred instructions. */
 size_t stepkill_everywhere(const stepkill_plan *plan);
 
-/* The same at linear cost, for a call whose only lasting effects are in the `size` bytes at
+/* The same with one fork, for a call whose only lasting effects are in the `size` bytes at
  * `memory`. One victim is stepped to the end and killed. Then each distinct state that those
  * bytes passed through, which is all that a kill can leave, is put back in turn and verified.
  * Returns the number of states. `verify` may itself call either function. */
