@@ -33,8 +33,12 @@ SLM_ADD_FLAG([TUNE_CFLAGS], [-fno-plt])
 AC_SUBST([TUNE_CFLAGS])
 
 # Only `make check` needs Criterion.
-AC_CHECK_HEADER([criterion/criterion.h],
-  [AC_CHECK_LIB([criterion], [criterion_initialize], [have_criterion=yes])])
+AC_ARG_ENABLE([plain-runner], [AS_HELP_STRING([--enable-plain-runner],
+  [build the suites of 'make check-core' without Criterion, for sanitizers and cross builds])])
+AS_IF([test "x$enable_plain_runner" = xyes], [have_criterion=yes],
+  [AC_CHECK_HEADER([criterion/criterion.h],
+    [AC_CHECK_LIB([criterion], [criterion_initialize], [have_criterion=yes])])])
+AM_CONDITIONAL([PLAIN_RUNNER], [test "x$enable_plain_runner" = xyes])
 AM_CONDITIONAL([HAVE_CRITERION], [test "x$have_criterion" = xyes])
 
 AC_CONFIG_FILES([Makefile lib/slabmalloc-core.pc preload/slabmalloc.pc])

@@ -2,7 +2,16 @@
 
 SUITE_FLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/tests \
 	-DTEST_BUILD_DIR='"$(abs_top_builddir)"' -DTEST_SOURCE_DIR='"$(abs_top_srcdir)"'
-SUITE_LIBS = tests/libsupport.la lib/libcore.la -lcriterion
+SUITE_LIBS = tests/libsupport.la lib/libcore.la
+if PLAIN_RUNNER
+SUITE_FLAGS += -I$(top_srcdir)/tests/support/plain
+SUITE_LIBS += tests/libplain.la
+check_LTLIBRARIES += tests/libplain.la
+else
+SUITE_LIBS += -lcriterion
+endif
+tests_libplain_la_SOURCES = tests/support/plain/criterion/criterion.h tests/support/plain/runner.c
+tests_libplain_la_CPPFLAGS = $(SUITE_FLAGS)
 
 check_LTLIBRARIES += tests/libsupport.la
 tests_libsupport_la_SOURCES = tests/support/expect.h tests/support/random.h \
@@ -16,6 +25,18 @@ check_DATA = servers
 .PHONY: servers
 servers:
 	$(AM_V_at)$(top_srcdir)/tests/unpack-servers '$(abs_top_builddir)/servers'
+
+# Builds and runs only the suites of the parts that leave malloc alone, which sanitizers can watch.
+# Some of them run examples and load modules.
+CORE_PARTS = os pool zone dict region
+CORE_FILES = $(foreach part,$(CORE_PARTS),tests/$(part)/%)
+CORE_EXAMPLES = $(foreach example,$(filter docs/examples/%,$(check_PROGRAMS)),\
+	$(if $(filter libslabmalloc-core.la,$($(subst /,_,$(example))_LDADD)),$(example)))
+.PHONY: check-core
+check-core:
+	$(MAKE) $(AM_MAKEFLAGS) check-TESTS TESTS='$(filter $(CORE_FILES),$(TESTS))' \
+		check_PROGRAMS='$(filter $(CORE_FILES),$(check_PROGRAMS)) $(strip $(CORE_EXAMPLES))' \
+		check_LTLIBRARIES='$(filter $(CORE_FILES),$(check_LTLIBRARIES))'
 
 distclean-local:
 	rm -rf servers fuzz
