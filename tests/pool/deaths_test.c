@@ -1,0 +1,48 @@
+/* SIGKILL at each instruction, and at random. kill_steps.c and kill_storm.c do the work. */
+#include "support/run.h"
+
+#include <criterion/criterion.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Each program reports its deaths, and then how many of them left the lock held. */
+static void expect_survival(const char *command, size_t least_deaths, size_t least_held)
+{
+    run_result result = run_shell("exec '%s'/tests/pool/%s", TEST_BUILD_DIR, command);
+    const char *comma = strchr(result.out, ',');
+
+    cr_assert(result.status == 0 && comma != NULL, "%s: %s", command, result.err);
+    cr_assert_geq(strtoul(result.out, NULL, 10), least_deaths, "%s", result.out);
+    cr_assert_geq(strtoul(comma + 1, NULL, 10), least_held, "%s", result.out);
+    run_release(&result);
+}
+
+Test(deaths, at_each_instruction_of_the_first_third_of_the_calls)
+{
+    expect_survival("kill_steps calls 0 3", 1000, 500);
+}
+
+Test(deaths, at_each_instruction_of_the_second_third_of_the_calls)
+{
+    expect_survival("kill_steps calls 1 3", 1000, 500);
+}
+
+Test(deaths, at_each_instruction_of_the_last_third_of_the_calls)
+{
+    expect_survival("kill_steps calls 2 3", 1000, 500);
+}
+
+Test(deaths, at_each_instruction_of_a_repair)
+{
+    expect_survival("kill_steps repairs 4 7", 300, 300);
+}
+
+Test(deaths, at_each_instruction_of_a_takeover)
+{
+    expect_survival("kill_steps takeover", 10, 10);
+}
+
+Test(deaths, a_thousand_at_random_under_load)
+{
+    expect_survival("kill_storm 1000", 1000, 10);
+}
