@@ -1,21 +1,13 @@
 /* The size reader: what it accepts must agree with floating-point arithmetic, and what it
  * prints must read back to within the rounding. */
 /* flags: -max_len=64 */
+#include "fuzz/target.h"
 #include "os/size.h"
 
 #include <ctype.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t length);
-
-static void require(bool condition)
-{
-    if (!condition) {
-        abort();
-    }
-}
 
 /* Only for text that the reader has accepted. */
 static long double estimate(const char *text)
