@@ -52,11 +52,11 @@ bench_rounding_la_CPPFLAGS = $(BENCH_FLAGS)
 bench_rounding_la_CFLAGS = $(BENCH_EXPORTED)
 bench_rounding_la_LDFLAGS = $(BENCH_MODULE)
 
-EXTRA_DIST += bench/compare.py bench/programs bench/runner
+EXTRA_DIST += bench/benchmark.py bench/programs bench/runner
 
 bench/compare: Makefile
 	$(AM_V_GEN)$(MKDIR_P) bench && printf '#!/bin/sh\nexec %s -B "%s" --build "%s" "$$@"\n' \
-		'$(BENCH_INTERPRETER)' '$(abs_top_srcdir)/bench/compare.py' '$(abs_top_builddir)' >$@ && \
+		'$(BENCH_INTERPRETER)' '$(abs_top_srcdir)/bench/benchmark.py' '$(abs_top_builddir)' >$@ && \
 		chmod +x $@
 
 .PHONY: bench bench-quick bench-docs bench-tools bench-servers

@@ -10,7 +10,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Optional
 
-from . import allocators, chart, counts, delays, machine, memory, nginx, timing, workloads
+from . import (allocators, chart, counts, delays, dictionary, machine, memory, nginx, timing,
+               workloads)
 from .options import chosen_allocators, parse
 from .report import (BenchError, Section, Unavailable, as_markdown, as_text, printable, splice,
                      verdicts)
@@ -29,6 +30,7 @@ PROBES: dict[str, Callable[[Session, Section], None]] = {
     "locks": counts.locks,
     "pool": nginx.pool,
     "region": nginx.region,
+    "dict": dictionary.calls,
 }
 SECTIONS = ["workloads", *PROBES]
 

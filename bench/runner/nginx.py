@@ -24,11 +24,16 @@ REGION_LIMIT = 1.00
 ENGINES = ["nginx", "slabmalloc"]
 
 
-def duel(session: Session, trace: str) -> Any:
-    """Nanoseconds per step, by engine and round. nginx/duel.c fails if their results differ."""
+def servers_of(session: Session) -> Path:
     servers = session.build / "servers"
     if not (servers / "usr/sbin/nginx").exists():
         raise Unavailable("nginx is not unpacked; run `make servers`")
+    return servers
+
+
+def duel(session: Session, trace: str) -> Any:
+    """Nanoseconds per step, by engine and round. nginx/duel.c fails if their results differ."""
+    servers = servers_of(session)
     settings = {
         "LD_LIBRARY_PATH": str(servers / "libs"),
         "BENCH_TRACE": trace,

@@ -34,7 +34,7 @@ def session_of(*allocators, rounds=1):
 
 
 def compare(*arguments):
-    argv = [sys.executable, "-B", SOURCE / "bench/compare.py", "--build", BUILD, *arguments]
+    argv = [sys.executable, "-B", SOURCE / "bench/benchmark.py", "--build", BUILD, *arguments]
     return subprocess.run(argv, capture_output=True, text=True, check=False)
 
 
