@@ -60,7 +60,7 @@ bench/compare: Makefile
 		chmod +x $@
 
 .PHONY: bench bench-quick bench-docs bench-tools bench-servers
-bench-tools: $(lib_LTLIBRARIES) bench/compare $(BENCH_BINARIES) $(BENCH_MODULES)
+bench-tools: $(lib_LTLIBRARIES) bench/compare $(BENCH_BINARIES) $(BENCH_MODULES) bench-dict-tools
 
 # Without nginx the run goes on, and says which figures it lacks.
 bench-servers: bench-tools
