@@ -109,6 +109,9 @@ static pthread_barrier_t filtered;
 
 static void *work_under_the_filter(void *is_main)
 {
+    if (is_main == NULL) {
+        pthread_barrier_wait(&filtered); /* glibc has finished starting this thread */
+    }
     pthread_barrier_wait(&filtered);
     for (size_t size = 64; size <= 8 * MIB; size *= 2) {
         use_every_class();
@@ -143,6 +146,7 @@ void only_documented_system_calls(void)
     for (size_t i = 0; i < 3; i++) {
         start_thread(work_under_the_filter, NULL);
     }
+    pthread_barrier_wait(&filtered);
     allow_only_calls(calls, COUNT(calls));
     work_under_the_filter(block);
     announce("slabmalloc: free(%p): inner pointer, not the start of a block\n",

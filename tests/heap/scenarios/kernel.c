@@ -100,19 +100,33 @@ static void name_forbidden_call(int signal, siginfo_t *info, void *context)
     EXPECT_MSG(signal != SIGSYS, "system call %d was made", info->si_syscall);
 }
 
-void allow_only_calls(const int *calls, size_t count)
+static size_t add_allowances(struct sock_filter *rules, size_t length, const int *calls, size_t count)
 {
-    struct sigaction action = {.sa_sigaction = name_forbidden_call, .sa_flags = SA_SIGINFO};
-    struct sock_filter rules[MOST_RULES] = {LOAD_CALL, SKIP(BPF_JEQ, SYS_write, 1, 0),
-                                            SKIP(BPF_JEQ, SYS_exit_group, 0, 1),
-                                            VERDICT(SECCOMP_RET_ALLOW)};
-    size_t length = 4;
-
-    EXPECT(length + 2 * count < MOST_RULES && sigaction(SIGSYS, &action, NULL) == 0);
+    EXPECT(length + 2 * count < MOST_RULES);
     for (size_t i = 0; i < count; i++) {
         rules[length++] = (struct sock_filter)SKIP(BPF_JEQ, calls[i], 0, 1);
         rules[length++] = (struct sock_filter)VERDICT(SECCOMP_RET_ALLOW);
     }
+    return length;
+}
+
+void allow_only_calls(const int *calls, size_t count)
+{
+    static const int always[] = {SYS_write, SYS_exit_group};
+    static const int when_shared[] = {SYS_openat, SYS_close,
+#ifdef SYS_fcntl64
+        SYS_fcntl64, SYS_statx,
+#else
+        SYS_fcntl, SYS_fstat, SYS_newfstatat,
+#endif
+    };
+    struct sigaction action = {.sa_sigaction = name_forbidden_call, .sa_flags = SA_SIGINFO};
+    struct sock_filter rules[MOST_RULES] = {LOAD_CALL};
+    size_t length = add_allowances(rules, 1, always, COUNT(always));
+
+    length = add_allowances(rules, length, calls, count);
+    length = add_allowances(rules, length, when_shared, heap_usage().shared ? COUNT(when_shared) : 0);
+    EXPECT(sigaction(SIGSYS, &action, NULL) == 0);
     rules[length++] = (struct sock_filter)VERDICT(SECCOMP_RET_TRAP);
     install(rules, length);
 }

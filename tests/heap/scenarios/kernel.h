@@ -21,7 +21,8 @@ size_t mapping_count(void);
 bool mapping_has_flag(const void *address, const char *flag);
 
 /* Seccomp filters. They hold for every thread, and across exec. */
-/* Any other call, but for write and exit_group, fails the scenario and is named. */
+/* Any other call fails the scenario and is named; but for write, exit_group, and those by which a
+ * shared heap looks for dead processes. */
 void allow_only_calls(const int *calls, size_t count);
 void make_call_fail(int call, int error);
 /* As a kernel that does not overcommit would: ENOMEM for more than `most` writable bytes at once.

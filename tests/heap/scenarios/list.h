@@ -77,6 +77,7 @@ SCENARIO(threads, a_child_has_its_own_heap, ON_ALL, "", "", 0)
 SCENARIO(threads, a_child_of_a_bare_fork_may_start_threads, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(threads, last_destructors_allocate_and_use_stays_flat, ON_OURS, "", "", 0)
 SCENARIO(threads, exiting_threads_return_their_caches, ON_OURS, "", "", 0)
+SCENARIO(threads, busy_caches_can_be_emptied_by_another_thread, ON_OURS, "", "", 0)
 SCENARIO(threads, the_process_exits_while_threads_allocate, ON_ALL, "", "", 0)
 SCENARIO(threads, malloc_is_no_cancellation_point, ON_OURS, "8m", "", 0)
 

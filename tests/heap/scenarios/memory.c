@@ -81,7 +81,7 @@ static void steady_round(void)
     usleep(PAUSE_MICROSECONDS);
 }
 
-/* Long enough for several sweeps. One refault of everything would cost over a thousand faults. */
+/* Long enough for two sweeps. One refault of everything would cost over a thousand faults. */
 void a_steady_loop_does_not_refault(void)
 {
     for (size_t i = 0; i < 10; i++) {
@@ -89,7 +89,7 @@ void a_steady_loop_does_not_refault(void)
     }
     size_t before = page_faults();
 
-    for (size_t i = 0; i < 4 * PAUSES_PER_SECOND; i++) {
+    for (size_t i = 0; i < 5 * PAUSES_PER_SECOND; i++) {
         steady_round();
     }
     EXPECT_AT_MOST(page_faults() - before, 256);
@@ -119,20 +119,33 @@ static void expect_zero_after_trim(bool lock_a_page)
     }
 }
 
+/* So large that the heap would rather drop the pages than clear them. */
+static void expect_zero_when_vast(bool lock_a_page)
+{
+    char *block = dirty_block(34 * MIB);
+
+    EXPECT(!lock_a_page || mlock(block + 20 * MIB, 1) == 0);
+    free(block);
+    EXPECT(is_filled(expect_block(calloc(34, MIB), 34 * MIB, 1), 0, 34 * MIB));
+}
+
 void calloc_is_zero_after_purging(void)
 {
     expect_zero_after_trim(false);
+    expect_zero_when_vast(false);
 }
 
 void calloc_is_zero_where_madvise_fails(void)
 {
     make_call_fail(SYS_madvise, EINVAL);
     expect_zero_after_trim(false);
+    expect_zero_when_vast(false);
 }
 
 void calloc_is_zero_where_pages_are_locked(void)
 {
     expect_zero_after_trim(true);
+    expect_zero_when_vast(true);
 }
 
 static void *free_and_watch_errno(void *block)
@@ -143,7 +156,7 @@ static void *free_and_watch_errno(void *block)
     return NULL;
 }
 
-/* A thread's first free sets up its cache, and the later ones last through a few sweeps. */
+/* A thread's first free sets up its cache, and the later ones last through two sweeps. */
 void free_keeps_errno_when_calls_fail(void)
 {
     const int calls[] = {SYS_madvise, SYS_munmap, SYS_membarrier, SYS_fallocate};
@@ -154,7 +167,7 @@ void free_keeps_errno_when_calls_fail(void)
     }
     join_thread(start_thread(free_and_watch_errno, must_malloc(100)));
     free_and_watch_errno(large);
-    for (size_t i = 0; i < 3 * PAUSES_PER_SECOND; i++) {
+    for (size_t i = 0; i < 5 * PAUSES_PER_SECOND; i++) {
         for (size_t size = 16; size <= MIB; size *= 2) {
             free_and_watch_errno(must_malloc(size));
         }

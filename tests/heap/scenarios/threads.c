@@ -212,6 +212,43 @@ void exiting_threads_return_their_caches(void)
     EXPECT_SAME(after.threads, 1);
 }
 
+/* Nearly every call hits the cache. Two holders of one block would overwrite each other's stamp. */
+static void *churn_stamped_blocks(void *stamp)
+{
+    void *volatile *blocks[8];
+
+    for (size_t round = 0; !stopping; round++, rounds_of_load++) {
+        for (size_t i = 0; i < COUNT(blocks); i++) {
+            blocks[i] = malloc(round % 2 ? 64 : page_size());
+            *blocks[i] = (char *)stamp + i;
+        }
+        for (size_t i = 0; i < COUNT(blocks); i++) {
+            EXPECT(*blocks[i] == (char *)stamp + i);
+            free((void *)blocks[i]);
+        }
+    }
+    return NULL;
+}
+
+/* malloc_trim takes the blocks out of other threads' caches while those threads run. */
+void busy_caches_can_be_emptied_by_another_thread(void)
+{
+    pthread_t threads[2];
+
+    for (size_t i = 0; i < COUNT(threads); i++) {
+        threads[i] = start_thread(churn_stamped_blocks, &threads[i]);
+    }
+    while (rounds_of_load < scaled(1000000)) {
+        malloc_trim(0);
+        usleep(20);
+    }
+    stopping = true;
+    for (size_t i = 0; i < COUNT(threads); i++) {
+        join_thread(threads[i]);
+    }
+    EXPECT_AT_MOST(heap_usage().used_bytes, COUNT(threads) * KIB);
+}
+
 static void allocate_at_exit(void)
 {
     for (size_t until = rounds_of_load + 100; rounds_of_load < until; sched_yield()) {
