@@ -63,6 +63,12 @@ Test(linking, cxx_static)
     expect_our_heap("64 MiB refused\n");
 }
 
+Test(linking, cxx_with_its_own_copy_of_the_runtime)
+{
+    build(TEST_CXX, SOURCE("linked.cc"), SHARED_LINK " -static-libstdc++ -lslabmalloc");
+    expect_our_heap("64 MiB refused\n");
+}
+
 Test(linking, cxx_that_names_no_allocator_with_the_package_flags)
 {
     build(TEST_CXX " -O2", SOURCE("indirect.cc"), SHARED_LINK " -Wl,--as-needed " PACKAGE_FLAGS);

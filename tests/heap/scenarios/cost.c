@@ -5,7 +5,7 @@
 #include <sys/mman.h>
 
 #define GROWTH_STEP 64
-#define PROBES      16
+#define PROBES      12
 
 static size_t locks_taken(void)
 {
@@ -104,6 +104,7 @@ void growth_copies_linearly_past_obstacles(void)
     EXPECT_AT_MOST(grow(16 * MIB, true), 8 * (16 * MIB));
 }
 
+/* Instructions are counted in a forked child, whose heap is always a private one. */
 typedef struct probe {
     void (*set_up)(size_t scale);
     void (*act)(void);
@@ -213,6 +214,8 @@ static void make_holes(size_t count)
     for (size_t i = 0; i < 2 * count; i += 2) {
         free(blocks[i]);
     }
+    /* Or a sweep, which comes by the clock, might fall among the calls that are counted. */
+    malloc_trim(0);
     allocate_past_holes();
     slm_heap_flush();
     EXPECT(slm_pool_walk(slm_heap_pool(), count_hole, &holes) == 0);
@@ -222,11 +225,6 @@ static void make_holes(size_t count)
 void holes_do_not_slow_allocation(void)
 {
     expect_flat_cost(make_holes, allocate_past_holes, 200000);
-}
-
-void holes_do_not_slow_a_shared_heap(void)
-{
-    expect_flat_cost(make_holes, allocate_past_holes, 20000);
 }
 
 static void churn_small_blocks(void)

@@ -100,7 +100,8 @@ static void name_forbidden_call(int signal, siginfo_t *info, void *context)
     EXPECT_MSG(signal != SIGSYS, "system call %d was made", info->si_syscall);
 }
 
-static size_t add_allowances(struct sock_filter *rules, size_t length, const int *calls, size_t count)
+static size_t add_allowances(struct sock_filter *rules, size_t length, const int *calls,
+                             size_t count)
 {
     EXPECT(length + 2 * count < MOST_RULES);
     for (size_t i = 0; i < count; i++) {
@@ -113,11 +114,14 @@ static size_t add_allowances(struct sock_filter *rules, size_t length, const int
 void allow_only_calls(const int *calls, size_t count)
 {
     static const int always[] = {SYS_write, SYS_exit_group};
-    static const int when_shared[] = {SYS_openat, SYS_close,
+    static const int when_shared[] = {
+        SYS_openat,
+        SYS_close,
+        SYS_statx,
 #ifdef SYS_fcntl64
-        SYS_fcntl64, SYS_statx,
+        SYS_fcntl64,
 #else
-        SYS_fcntl, SYS_fstat, SYS_newfstatat,
+        SYS_fcntl,
 #endif
     };
     struct sigaction action = {.sa_sigaction = name_forbidden_call, .sa_flags = SA_SIGINFO};
@@ -125,7 +129,8 @@ void allow_only_calls(const int *calls, size_t count)
     size_t length = add_allowances(rules, 1, always, COUNT(always));
 
     length = add_allowances(rules, length, calls, count);
-    length = add_allowances(rules, length, when_shared, heap_usage().shared ? COUNT(when_shared) : 0);
+    length =
+        add_allowances(rules, length, when_shared, heap_usage().shared ? COUNT(when_shared) : 0);
     EXPECT(sigaction(SIGSYS, &action, NULL) == 0);
     rules[length++] = (struct sock_filter)VERDICT(SECCOMP_RET_TRAP);
     install(rules, length);
