@@ -3,7 +3,7 @@
 ACLOCAL_AMFLAGS = -I .build-aux/m4
 
 AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I$(top_srcdir)/lib/include -I$(top_srcdir)/lib
-AM_CFLAGS = -std=c11 $(WARN_CFLAGS) $(TUNE_CFLAGS) -fvisibility=hidden
+AM_CFLAGS = -std=c11 $(WARN_CFLAGS) -fvisibility=hidden
 
 bin_PROGRAMS =
 check_PROGRAMS =

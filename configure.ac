@@ -13,24 +13,12 @@ LT_INIT
 
 AS_CASE([$host_os], [linux*], [], [AC_MSG_ERROR([slabmalloc needs Linux])])
 
-# SLM_ADD_FLAG(VARIABLE, FLAG): append FLAG where the compiler takes it.
-AC_DEFUN([SLM_ADD_FLAG], [
-  AC_MSG_CHECKING([whether $CC accepts $2])
-  slm_saved_CFLAGS=$CFLAGS
-  CFLAGS="$CFLAGS -Werror $2"
-  AC_COMPILE_IFELSE([AC_LANG_SOURCE([[extern int declared;]])],
-    [AC_MSG_RESULT([yes]); $1="$$1 $2"], [AC_MSG_RESULT([no])])
-  CFLAGS=$slm_saved_CFLAGS])
-
 WARN_CFLAGS="-Wall -Wextra -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes"
 WARN_CFLAGS="$WARN_CFLAGS -Wold-style-definition -Wpointer-arith -Wwrite-strings -Wformat=2"
 WARN_CFLAGS="$WARN_CFLAGS -Wundef -Wvla"
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat warnings as errors])])
 AS_IF([test "x$enable_werror" = xyes], [WARN_CFLAGS="$WARN_CFLAGS -Werror"])
 AC_SUBST([WARN_CFLAGS])
-
-SLM_ADD_FLAG([TUNE_CFLAGS], [-fno-plt])
-AC_SUBST([TUNE_CFLAGS])
 
 # Only `make check` needs Criterion.
 AC_ARG_ENABLE([plain-runner], [AS_HELP_STRING([--enable-plain-runner],

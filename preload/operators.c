@@ -9,6 +9,8 @@
 #include "heap/alloc.h"
 #include "heap/free.h"
 
+#include <stdlib.h>
+
 #if __SIZEOF_SIZE_T__ == 8
 #define SIZE "m"
 #else
@@ -146,6 +148,11 @@ OPERATOR(void *, new_array_aligned_nothrow, "_Zna" SIZE ALIGN NOTHROW, size_t si
     return new_quietly("_Zna" SIZE ALIGN NOTHROW, &found, plain, size, alignment, tag);
 }
 
+#endif
+
+#ifndef PIC
+/* Brings the rest of us out of the archive, for a program that never names malloc. */
+__attribute__((used)) static void *(*const with_malloc)(size_t) = malloc;
 #endif
 
 /* A block knows its own size and alignment, so what the caller says of them is ignored. */

@@ -2,8 +2,10 @@ pkginclude_HEADERS += lib/include/slabmalloc/heap.h
 
 # An arena, as any process can work on it.
 lib_libcore_la_SOURCES += \
+	lib/heap/adopt.c lib/heap/adopt.h \
 	lib/heap/arena.c lib/heap/arena.h \
 	lib/heap/backing.c lib/heap/backing.h \
+	lib/heap/faults.c lib/heap/faults.h \
 	lib/heap/index.c lib/heap/index.h \
 	lib/heap/inspect.c lib/heap/inspect.h \
 	lib/heap/mutex.c lib/heap/mutex.h \

@@ -1,6 +1,7 @@
 #include "heap/alloc.h"
 
 #include "heap/backing.h"
+#include "heap/faults.h"
 #include "heap/owners.h"
 #include "heap/poison.h"
 #include "heap/report.h"
@@ -12,8 +13,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* From here on, dropping used pages is cheaper than clearing them, and commits none of them. */
-#define DISCARD_TO_ZERO ((size_t)32 << 20)
+/* Programs count on a calloc this large to cost only the pages that they touch. */
+#define HUGE_CALLOC ((size_t)32 << 20)
 
 #define TWICE(x)   x, x
 #define TIMES4(x)  TWICE(x), TWICE(x)
@@ -26,6 +27,7 @@ const unsigned char slm_role_by_sixteenths[] = {
 typedef struct request {
     size_t size;
     size_t alignment; /* 0 if that of a page or less will do */
+    slm_note flags;   /* for the head of a run */
     bool optional;
     bool from_arena; /* on return: a run whose notes tell which of its pages are zero */
 } request;
@@ -60,13 +62,15 @@ static void *take_run(slm_arena *arena, request *wish)
     size_t count = slm_pages_for(wish->size, arena->page_shift);
 
     slm_runs_lock(arena);
-    size_t index = slm_runs_take(arena, count, wish->alignment);
+    size_t index = slm_runs_take(arena, count, wish->alignment, wish->flags);
 
     slm_runs_unlock(arena);
     if (index == SLM_NO_PAGE) {
         return NULL;
     }
     void *block = slm_arena_data(arena, index);
+
+    slm_faults_expect_some(arena, index, count);
 
     if (SLM_UNLIKELY(arena->poisons)) {
         slm_poison_verify_pages(arena, index, count);
@@ -184,7 +188,7 @@ static void clear_pages(const slm_arena *arena, size_t index, size_t count,
     unsigned char *data = slm_arena_data(arena, index);
     size_t size = count << arena->page_shift;
 
-    if (size < DISCARD_TO_ZERO || !arena->purges || !arena->knows_zero ||
+    if (size < HUGE_CALLOC || !arena->purges || !arena->knows_zero ||
         !slm_backing_zero(data, size)) {
         memset(data, 0, slm_min(size, (size_t)(end - data)));
     }
@@ -210,7 +214,7 @@ static void clear_used_pages(const slm_arena *arena, unsigned char *block, size_
 
 void *slm_alloc_zeroed(size_t size)
 {
-    request wish = {.size = size};
+    request wish = {.size = size, .flags = size >= HUGE_CALLOC ? SLM_NOTE_SPARSE : 0};
     void *block = NULL;
 
     if (!pop_any_size(size, &block) && (block = serve(&wish)) == NULL) {

@@ -34,7 +34,14 @@ typedef struct slm_arena {
     bool knows_zero;   /* a page that is not dirty reads as zero */
     bool huge_pages;
     bool poisons;
-    void *scribble; /* a poisoned byte that was found changed, until it is reported */
+    struct {
+        bool managed; /* false where all is resident already; see faults.h */
+        bool huge;
+        size_t untouched_taken; /* pages, since the last purge */
+        size_t stake;
+    } faults;
+    size_t grown_to; /* the length of the last long run, if it made the arena grow; see purge.h */
+    void *scribble;  /* a poisoned byte that was found changed, until it is reported */
 } slm_arena;
 
 /* Fills in what follows from a formatted pool. The caller sets the owner and the policies. */

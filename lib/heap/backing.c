@@ -1,5 +1,6 @@
 #include "heap/backing.h"
 
+#include "heap/faults.h"
 #include "os/raw.h"
 #include "os/system.h"
 
@@ -7,8 +8,6 @@
 #include <sys/resource.h>
 
 #define MIB        ((size_t)1 << 20)
-#define HUGE_PAGE  (2 * MIB)
-#define SMALL_HEAP (4 * MIB) /* never gets huge pages: one would double a small program's RSS */
 #define READ_WRITE (PROT_READ | PROT_WRITE)
 
 static bool open_range(uintptr_t from, uintptr_t to, size_t page_size)
@@ -42,6 +41,7 @@ bool slm_backing_reserve(slm_arena *arena, size_t size)
         return false;
     }
     slm_raw_madvise(base, tables + layout.size, MADV_DONTDUMP);
+    slm_raw_madvise(base, tables + layout.size, MADV_NOHUGEPAGE); /* until faults.h says so */
     if (slm_raw_mprotect(base, geometry.start, PROT_READ) != 0 ||
         slm_raw_mprotect(base + tables, layout.size, PROT_READ) != 0 ||
         !open_range((uintptr_t)base, (uintptr_t)base + page_size, page_size) ||
@@ -101,13 +101,6 @@ static bool open_up_to(slm_arena *arena, size_t pages)
                     page_size)) {
         return false;
     }
-    uintptr_t huge = slm_max((uintptr_t)slm_arena_data(arena, from),
-                             slm_align_down(arena->start + SMALL_HEAP, HUGE_PAGE));
-    uintptr_t end = (uintptr_t)slm_arena_data(arena, pages);
-
-    if (arena->huge_pages && huge < end) {
-        slm_raw_madvise((void *)huge, end - huge, MADV_HUGEPAGE);
-    }
     arena->open_pages = pages;
     return true;
 }
@@ -116,7 +109,7 @@ bool slm_backing_open(slm_arena *arena, size_t pages)
 {
     int saved = errno;
     size_t ample = slm_min(pages + arena->open_pages / 8, arena->page_count);
-    uintptr_t end = slm_align_up((uintptr_t)slm_arena_data(arena, ample), HUGE_PAGE);
+    uintptr_t end = slm_align_up((uintptr_t)slm_arena_data(arena, ample), SLM_HUGE_PAGE);
     bool opened =
         open_up_to(arena, slm_min(slm_arena_index(arena, (void *)end), arena->page_count)) ||
         open_up_to(arena, pages);
@@ -145,6 +138,9 @@ bool slm_backing_prefault(slm_arena *arena, bool lock)
 
     if (arena->open_pages < arena->page_count && !open_up_to(arena, arena->page_count)) {
         return false;
+    }
+    if (arena->huge_pages && arena->presence == NULL) {
+        slm_raw_madvise(arena->pool, pool_size, MADV_HUGEPAGE);
     }
     if (lock && (syscall(SYS_mlock, arena->pool, pool_size) != 0 ||
                  syscall(SYS_mlock, arena->tables, arena->layout.size) != 0)) {

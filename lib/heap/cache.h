@@ -45,7 +45,8 @@ typedef struct slm_cache {
     uint32_t last_tick;
     void *stray; /* a block that turned out to be free already, until it is reported */
 
-    long thread; /* its id; 0 for a cache that nobody has */
+    long thread;  /* its id; 0 for a cache that nobody has */
+    long process; /* in which that id holds: a fork need not have run our handlers */
     struct slm_cache *next;
     struct slm_cache *next_idle;
     void *slots[SLM_CACHE_SLOTS];

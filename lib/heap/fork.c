@@ -114,6 +114,9 @@ static void prepare(void)
         for (slm_cache *cache = slm_threads_first_cache(); cache != NULL; cache = cache->next) {
             slm_cache_close_gates(cache);
         }
+        if (slm_arena_holds(arena, __builtin_frame_address(0))) {
+            slm_say("fork: this stack lies in the shared heap, so the child cannot run");
+        }
         catch_faults();
         slm_snapshot_take(arena);
     }

@@ -1,6 +1,7 @@
 #include "heap/free.h"
 
 #include "heap/poison.h"
+#include "heap/purge.h"
 #include "heap/runs.h"
 #include "heap/threads.h"
 #include "heap/upkeep.h"
@@ -103,6 +104,7 @@ static void *give_run(slm_arena *arena, void *block, size_t size, slm_note note)
 
     if (still_live) {
         slm_runs_give(arena, index, count, arena->poisons ? SLM_NOTE_POISONED : 0);
+        slm_purge_if_outgrown(arena, index, count);
     }
     slm_runs_unlock(arena);
     return still_live ? NULL : block;

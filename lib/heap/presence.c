@@ -64,12 +64,19 @@ static enum slm_zone_code check_tables(const slm_attachment *zone, slm_text *why
     return SLM_ZONE_OK;
 }
 
-/* Returns the number that was claimed, or 0. */
-static unsigned claim_number(int fd, bool visitor, slm_text *why)
+/* Returns the number that was claimed, or 0. A dead owner's comes last: until we had reclaimed its
+ * pages, the others would take them for ours. */
+static unsigned claim_number(const slm_arena *arena, int fd, bool visitor, slm_text *why)
 {
-    unsigned last = visitor ? SLM_MOST_OWNERS : SLM_MOST_PROCESSES;
+    unsigned first = visitor ? SLM_MOST_PROCESSES + 1 : 1;
+    unsigned count = (visitor ? SLM_MOST_OWNERS : SLM_MOST_PROCESSES) - first + 1;
 
-    for (unsigned owner = visitor ? SLM_MOST_PROCESSES + 1 : 1; owner <= last; owner++) {
+    for (unsigned attempt = 0; attempt < 2 * count; attempt++) {
+        unsigned owner = first + attempt % count;
+
+        if (attempt < count && SLM_LOAD(slm_arena_owner(arena, owner)->joined) != 0) {
+            continue;
+        }
         if (slm_claim_take(fd, owner)) {
             return owner;
         }
@@ -78,8 +85,7 @@ static unsigned claim_number(int fd, bool visitor, slm_text *why)
             return 0;
         }
     }
-    slm_text_add(why, "too many processes: the arena is at its limit of %u",
-                 visitor ? SLM_MOST_OWNERS - SLM_MOST_PROCESSES : SLM_MOST_PROCESSES);
+    slm_text_add(why, "too many processes: the arena is at its limit of %u", count);
     return 0;
 }
 
@@ -118,7 +124,10 @@ enum slm_zone_code slm_presence_join(slm_arena *arena, slm_presence *presence,
         return code;
     }
     code = check_tables(zone, why);
-    unsigned owner = code == SLM_ZONE_OK ? claim_number(zone->fd, visitor, why) : 0;
+    if (code == SLM_ZONE_OK) {
+        slm_arena_attach(arena, zone->pool);
+    }
+    unsigned owner = code == SLM_ZONE_OK ? claim_number(arena, zone->fd, visitor, why) : 0;
 
     if (owner == 0) {
         slm_zone_detach(zone);
@@ -128,7 +137,6 @@ enum slm_zone_code slm_presence_join(slm_arena *arena, slm_presence *presence,
     slm_raw_close(zone->fd);
     zone->fd = -1;
 
-    slm_arena_attach(arena, zone->pool);
     arena->presence = presence;
     arena->open_pages = arena->page_count;
     become_owner(arena, owner, visitor);
@@ -141,6 +149,9 @@ bool slm_owner_is_dead(const slm_arena *arena, int fd, unsigned owner)
 {
     int held = fd >= 0 ? slm_claim_is_held(fd, owner) : -1;
 
+    if (held == 0 && !slm_claim_is_file(fd, &arena->presence->zone.identity)) {
+        held = -1; /* another thread has closed our descriptor, and opened something else */
+    }
     return held >= 0 ? held == 0
                      : slm_process_life(SLM_LOAD(slm_arena_owner(arena, owner)->token)) == SLM_DEAD;
 }

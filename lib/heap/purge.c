@@ -1,11 +1,13 @@
 #include "heap/purge.h"
 
 #include "heap/backing.h"
+#include "heap/faults.h"
 #include "heap/index.h"
 #include "heap/runs.h"
 
 /* Bounds the pause. The longest runs come first, and the next sweep takes what is left. */
 #define CALLS_PER_SWEEP 2048U
+#define LEAST_OUTGROWN  ((size_t)4 << 20)
 
 typedef struct sweep {
     slm_note wanted; /* the flag of a page that is to go */
@@ -63,6 +65,7 @@ static size_t sweep_all(slm_arena *arena, sweep work)
         sweep_run(arena, &work, index, slm_min(index + head->slab, arena->tables->annex.extent));
     }
     arena->tables->dirty_pages -= work.purged;
+    slm_faults_after_purge(arena, work.purged);
     slm_runs_unlock(arena);
     return work.purged;
 }
@@ -75,4 +78,20 @@ size_t slm_purge_sweep(slm_arena *arena)
 size_t slm_purge_all(slm_arena *arena)
 {
     return sweep_all(arena, (sweep){.wanted = SLM_NOTE_DIRTY, .calls_left = SIZE_MAX});
+}
+
+void slm_purge_if_outgrown(slm_arena *arena, size_t index, size_t count)
+{
+    size_t grown_to = arena->grown_to;
+    sweep work = {.calls_left = 1};
+
+    if (count << arena->page_shift < LEAST_OUTGROWN) {
+        return;
+    }
+    arena->grown_to = 0;
+    if (arena->purges && count <= grown_to - grown_to / 8 &&
+        count >= grown_to / 2 - grown_to / 16) {
+        purge_stretch(arena, &work, index, index + count);
+        arena->tables->dirty_pages -= work.purged;
+    }
 }

@@ -1,7 +1,9 @@
 #include "heap/resize.h"
 
 #include "heap/alloc.h"
+#include "heap/faults.h"
 #include "heap/free.h"
+#include "heap/owners.h"
 #include "heap/poison.h"
 #include "heap/runs.h"
 #include "heap/threads.h"
@@ -50,6 +52,9 @@ static bool resize_in_place(slm_arena *arena, void *block, size_t had, size_t co
     slm_runs_lock(arena);
     resized = slm_runs_resize(arena, index, count, arena->poisons ? SLM_NOTE_POISONED : 0);
     slm_runs_unlock(arena);
+    if (resized && count > old_count) {
+        slm_faults_expect_some(arena, index + old_count, count - old_count);
+    }
     if (arena->poisons && resized && count > old_count) {
         slm_poison_verify_pages(arena, index + old_count, count - old_count);
     }
@@ -86,9 +91,10 @@ static void *grow_run(slm_arena *arena, void *block, size_t had, size_t size)
     if (target == NULL) {
         target = slm_alloc_if_easy(size);
     }
-    if (target == NULL) { /* what stands in the way may only be cached */
+    if (target == NULL) { /* what stands in the way may only be cached, or a dead process's */
         slm_threads_seize();
         slm_threads_drain();
+        slm_owners_reap(arena);
         slm_threads_release();
         if (resize_in_place(arena, block, had, count)) {
             return block;

@@ -1,6 +1,7 @@
 #include "heap/runs.h"
 
 #include "heap/backing.h"
+#include "heap/faults.h"
 #include "heap/index.h"
 #include "pool/run.h"
 
@@ -35,6 +36,10 @@ SLM_INLINE void mark_used(slm_arena *arena, size_t index, size_t count)
         notes[i] = kept != 0 ? kept : clean;
     }
     arena->tables->dirty_pages -= dirty;
+    if (dirty < count) {
+        arena->faults.untouched_taken += count - dirty;
+        slm_faults_review(arena);
+    }
 }
 
 /* Cuts `count` pages out of a free run, `skip` pages in, and charges them to this process. Their
@@ -93,7 +98,7 @@ static slm_page *find_aligned(const slm_arena *arena, size_t count, size_t align
     return head;
 }
 
-size_t slm_runs_take(slm_arena *arena, size_t count, size_t alignment)
+size_t slm_runs_take(slm_arena *arena, size_t count, size_t alignment, slm_note flags)
 {
     bool aligned = alignment > arena->page_mask + 1;
     slm_page *head =
@@ -105,9 +110,17 @@ size_t slm_runs_take(slm_arena *arena, size_t count, size_t alignment)
     size_t skip = aligned ? slm_run_skip(arena->pool, head, alignment, arena->page_shift) : 0;
     size_t index = (size_t)(head - arena->pages) + skip;
 
+    size_t stake = slm_faults_stake(arena, count, flags);
+
+    if (count > SLM_SHORT_RUN) {
+        arena->grown_to = index + count / 2 >= arena->tables->annex.extent ? count : 0;
+    }
+    arena->faults.stake += stake;
     if (!carve(arena, head, skip, count)) {
+        arena->faults.stake -= stake;
         return SLM_NO_PAGE;
     }
+    arena->notes[index] |= flags;
     slm_run_mark_taken(head + skip, count);
     set_tag(arena, index, slm_run_role(count), 0);
     return index;
@@ -171,7 +184,12 @@ static void release(slm_arena *arena, unsigned owner, size_t index, size_t count
 
 void slm_runs_give(slm_arena *arena, size_t index, size_t count, slm_note flags)
 {
-    release(arena, slm_note_owner(arena->notes[index]), index, count, flags);
+    slm_note head = arena->notes[index];
+
+    if (!slm_role_is_sharded(slm_note_role(head))) {
+        arena->faults.stake -= slm_faults_stake(arena, count, head);
+    }
+    release(arena, slm_note_owner(head), index, count, flags);
 }
 
 /* The store of the new length is what decides a resize that a kill cuts short. */
@@ -188,6 +206,8 @@ bool slm_runs_resize(slm_arena *arena, size_t index, size_t count, slm_note flag
         }
         slm_run_mark_body(right, count - have);
     }
+    arena->faults.stake += slm_faults_stake(arena, count, arena->notes[index]) -
+                           slm_faults_stake(arena, have, arena->notes[index]);
     slm_order_stores();
     SLM_STORE(head->slab, count | SLM_RUN_TAKEN);
     set_tag(arena, index, slm_run_role(count), 0);

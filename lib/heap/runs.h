@@ -21,8 +21,8 @@ SLM_INLINE void slm_runs_unlock(slm_arena *arena)
 }
 
 /* Takes a run for this process and returns its first page, or SLM_NO_PAGE. Its pages' notes say
- * which are fresh and which poisoned. `alignment` is in bytes. */
-size_t slm_runs_take(slm_arena *arena, size_t count, size_t alignment);
+ * which are fresh and which poisoned. `alignment` is in bytes; `flags` go to the head's note. */
+size_t slm_runs_take(slm_arena *arena, size_t count, size_t alignment, slm_note flags);
 
 /* Takes up to `wanted` single pages as spares of a shard, from the shortest holes first, and
  * returns how many. The first one taken is the last in `pages`. */

@@ -1,5 +1,6 @@
 #include "heap/shard.h"
 
+#include "heap/faults.h"
 #include "heap/poison.h"
 #include "heap/runs.h"
 #include "pool/chunk.h"
@@ -118,6 +119,16 @@ static bool fetch_spares(slm_arena *arena, const slm_shard_ref *ref)
     shard->spare_count =
         (uint32_t)slm_runs_take_spares(arena, ref->number, shard->spares, shard->batch);
     slm_runs_unlock(arena);
+    for (size_t end = shard->spare_count, count = 1;
+         count <= end;) { /* each stretch of neighbours */
+        if (count < end && shard->spares[end - count - 1] == shard->spares[end - 1] + count) {
+            count++;
+            continue;
+        }
+        slm_faults_expect_all(arena, shard->spares[end - 1], count);
+        end -= count;
+        count = 1;
+    }
     return shard->spare_count > 0;
 }
 

@@ -2,6 +2,7 @@
 
 #include "heap/backing.h"
 #include "heap/index.h"
+#include "heap/owners.h"
 #include "heap/presence.h"
 #include "heap/runs.h"
 #include "heap/shard.h"
@@ -111,6 +112,9 @@ static void copy_data(const slm_arena *copy)
 /* Bitmaps lie in the data too, so other processes' frees wait until that has been copied. */
 void slm_snapshot_take(slm_arena *arena)
 {
+    if (SLM_LOAD(arena->pool->free_pages) < arena->page_count - arena->page_count / 8) {
+        slm_owners_reap(arena); /* the child can have only what is free now */
+    }
     syscall(SYS_munlock, twin, arena->span); /* or after mlockall, opening it would copy all */
     books = slm_raw_mprotect(twin, arena->span, READ_WRITE) == 0
                 ? slm_raw_map_blank(front_size(arena) + arena->layout.size, READ_WRITE)
@@ -177,6 +181,7 @@ static void make_private(slm_arena *arena)
     arena->presence = NULL;
     arena->knows_zero = false; /* a page that was never written shows the zone's */
     arena->purges = true;
+    arena->huge_pages = false;
     tables->annex.hollow = 1;
     tables->lock.word = 0;
     tables->taken_pages = owner->pages;

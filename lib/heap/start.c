@@ -1,5 +1,6 @@
 /* From the variables to an arena. The first malloc can come before any constructor, libc's
  * included, so nothing here may need one or allocate. */
+#include "heap/adopt.h"
 #include "heap/backing.h"
 #include "heap/cache.h"
 #include "heap/fork.h"
@@ -12,11 +13,12 @@
 #include "os/size.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/auxv.h>
 
 slm_arena slm_heap_arena;
 slm_options slm_heap_options;
-_Thread_local slm_thread slm_self = {.cache = &slm_common_cache};
+SLM_THREAD_LOCAL slm_thread slm_self = {.cache = &slm_common_cache};
 
 /* The loader's note of where the kernel put the argument count. */
 extern void *__libc_stack_end __attribute__((weak));
@@ -70,7 +72,6 @@ static bool open_private(slm_arena *arena, const slm_options *options, slm_text 
         stop(error->buffer);
     }
     arena->tables->last_owner = 1;
-    arena->huge_pages = !options->no_huge_pages;
     arena->purges = options->prefault == SLM_PREFAULT_OFF;
     slm_arena_become(arena, 1);
     slm_arena_owner(arena, 1)->joined = 1;
@@ -83,7 +84,14 @@ static void open_shared(slm_arena *arena, const slm_options *options, slm_text *
     slm_zone_request request = slm_presence_request(options->shared, options->size);
 
     slm_text_add(error, "SLABMALLOC_SHARED: ");
+    slm_text prefix = *error;
     enum slm_zone_code code = slm_presence_join(arena, &presence, &request, false, error);
+
+    if (code == SLM_ZONE_OTHER_KIND) {
+        slm_adopt_unused_pool(options->shared);
+        *error = prefix;
+        code = slm_presence_join(arena, &presence, &request, false, error);
+    }
 
     if (code == SLM_ZONE_NOT_FOUND && options->size == 0) {
         slm_text_add(error, "; to create it, set SLABMALLOC_SIZE");
@@ -105,7 +113,23 @@ static void prefault(slm_arena *arena, bool lock, slm_text *error)
                      lock ? " (see ulimit -l)" : "");
         stop(error->buffer);
     }
+}
+
+/* What the first calls would otherwise fault in or ask the kernel for: the thread's cache, our
+ * code, and the links to libc. */
+static void warm_up(const slm_arena *arena)
+{
+    extern SLM_HIDDEN const char __ehdr_start[], _edata[];
+    volatile size_t size = 1;
+    char bytes[2] = {0};
+
     slm_threads_prefault();
+    slm_threads_enrol();
+    for (const char *at = __ehdr_start; at < _edata; at += arena->page_mask + 1) {
+        slm_raw_madvise((void *)at, 1, MADV_POPULATE_READ);
+    }
+    memmove(memset(memcpy(bytes, bytes + 1, size), 0, size), bytes + 1, size);
+    __asm__("" : : "r"(bytes) : "memory");
 }
 
 static void open_arena(slm_arena *arena, const slm_options *options)
@@ -119,6 +143,8 @@ static void open_arena(slm_arena *arena, const slm_options *options)
         return;
     }
     arena->poisons = options->check;
+    arena->huge_pages = !options->no_huge_pages;
+    arena->faults.managed = options->prefault == SLM_PREFAULT_OFF;
     if (options->prefault != SLM_PREFAULT_OFF) {
         prefault(arena, options->prefault == SLM_PREFAULT_LOCK, &error);
     }
@@ -154,6 +180,9 @@ void slm_heap_load(char **arguments, char **environment)
     slm_heap_configure(environment);
     if (options->size != 0 || options->shared != NULL) {
         slm_heap_start();
+    }
+    if (options->prefault != SLM_PREFAULT_OFF) {
+        warm_up(&slm_heap_arena);
     }
     slm_report_set_up(arguments != NULL ? arguments[0] : NULL);
     slm_fork_set_up();

@@ -19,7 +19,9 @@ typedef struct slm_thread {
 } slm_thread;
 
 /* Initial-exec: any other model may call malloc, and costs a call. */
-extern SLM_HIDDEN _Thread_local slm_thread slm_self __attribute__((tls_model("initial-exec")));
+#define SLM_THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
+
+extern SLM_HIDDEN SLM_THREAD_LOCAL slm_thread slm_self;
 
 /* Reads the variables, once. `environment` may be NULL. A bad value ends the process. */
 void slm_heap_configure(char **environment);

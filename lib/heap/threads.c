@@ -51,6 +51,12 @@ slm_cache *slm_threads_first_cache(void)
     return __atomic_load_n(&threads.all, __ATOMIC_ACQUIRE);
 }
 
+static void sign(slm_cache *cache)
+{
+    cache->thread = syscall(SYS_gettid);
+    cache->process = syscall(SYS_getpid);
+}
+
 static void make_idle(slm_cache *cache)
 {
     threads.shard_users[cache->shard.number]--;
@@ -96,8 +102,8 @@ static void take_census(void)
     long process = syscall(SYS_getpid);
 
     for (slm_cache *cache = threads.all; cache != NULL; cache = cache->next) {
-        if (cache->thread != 0 && syscall(SYS_tgkill, process, cache->thread, 0) != 0 &&
-            errno == ESRCH) {
+        if (cache->thread != 0 && cache->process == process &&
+            syscall(SYS_tgkill, process, cache->thread, 0) != 0 && errno == ESRCH) {
             lock(&cache->lock);
             slm_cache_empty(cache);
             unlock(&cache->lock);
@@ -154,6 +160,9 @@ static unsigned least_used_shard(void)
 
 slm_cache *slm_threads_enrol(void)
 {
+    if (slm_self.cache != &slm_common_cache) {
+        return slm_self.cache;
+    }
     if (slm_self.uncached || slm_self.seizures > 0 || slm_heap_arena.poisons) {
         return &slm_common_cache;
     }
@@ -164,7 +173,7 @@ slm_cache *slm_threads_enrol(void)
 
     if (cache != NULL) {
         cache->shard = slm_shard_open(&slm_heap_arena, least_used_shard());
-        cache->thread = syscall(SYS_gettid);
+        sign(cache);
         cache->period = SLM_LONGEST_PERIOD;
         threads.shard_users[cache->shard.number]++;
         SLM_STORE(threads.count, threads.count + 1);
@@ -245,7 +254,7 @@ void slm_threads_forget_others(void)
 {
     for (slm_cache *cache = threads.all; cache != &slm_common_cache; cache = cache->next) {
         if (cache == slm_self.cache) {
-            cache->thread = syscall(SYS_gettid);
+            sign(cache);
         } else if (cache->thread != 0) {
             slm_cache_close_gates(cache);
             make_idle(cache);

@@ -66,6 +66,7 @@ SLM_INLINE int slm_raw_close(int fd)
 }
 
 #ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_READ  22
 #define MADV_POPULATE_WRITE 23 /* Linux 5.14 */
 #endif
 

@@ -1,0 +1,85 @@
+#include "heap/faults.h"
+
+#include "os/raw.h"
+
+#include <errno.h>
+
+#ifndef MADV_COLLAPSE
+#define MADV_COLLAPSE 25 /* Linux 6.1 */
+#endif
+
+#define MIB              ((size_t)1 << 20)
+#define SMALL_HEAP       (8 * MIB)
+#define STAKE_ALLOWED    (64 * MIB) /* and a quarter of what is in use */
+#define LONGEST_COLLAPSE (64 * MIB)
+#define SHORTEST_BATCH   8U
+
+static void advise(uintptr_t from, uintptr_t to, int advice)
+{
+    int saved = errno;
+
+    slm_raw_madvise((void *)from, to - from, advice);
+    errno = saved;
+}
+
+static void set_switch(slm_arena *arena, bool on)
+{
+    if (on != arena->faults.huge) {
+        SLM_STORE(arena->faults.huge, on);
+        advise(arena->start, arena->start + arena->span, on ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+    }
+}
+
+void slm_faults_review(slm_arena *arena)
+{
+    unsigned page_shift = arena->page_shift;
+
+    if (arena->faults.managed && arena->huge_pages && arena->presence == NULL) {
+        set_switch(arena, arena->faults.untouched_taken >= SMALL_HEAP >> page_shift &&
+                              arena->faults.stake <=
+                                  (STAKE_ALLOWED >> page_shift) + arena->tables->taken_pages / 4);
+    }
+}
+
+void slm_faults_after_purge(slm_arena *arena, size_t count)
+{
+    if (count << arena->page_shift >= SLM_HUGE_PAGE) {
+        arena->faults.untouched_taken = 0;
+        slm_faults_review(arena);
+    }
+}
+
+/* A zone's memory is committed already, so there huge pages waste nothing; but the kernel makes
+ * them only when told to. Whoever first takes the start of one does that, for all who come later.
+ */
+void slm_faults_expect_some(const slm_arena *arena, size_t index, size_t count)
+{
+    if (arena->presence == NULL || !arena->faults.managed || !arena->huge_pages) {
+        return;
+    }
+    uintptr_t data = (uintptr_t)slm_arena_data(arena, index);
+    uintptr_t end = data + slm_min(count << arena->page_shift, LONGEST_COLLAPSE);
+    uintptr_t from = slm_align_up(slm_max(data, arena->start + SMALL_HEAP / 2), SLM_HUGE_PAGE);
+
+    for (; from < end && from + SLM_HUGE_PAGE <= arena->start + arena->span;
+         from += SLM_HUGE_PAGE) {
+        if ((SLM_LOAD(arena->notes[slm_arena_index(arena, (void *)from)]) & SLM_NOTE_FRESH) != 0) {
+            advise(from, from + SLM_HUGE_PAGE, MADV_COLLAPSE);
+        }
+    }
+}
+
+void slm_faults_expect_all(const slm_arena *arena, size_t index, size_t count)
+{
+    unsigned char *data = slm_arena_data(arena, index);
+
+    slm_faults_expect_some(arena, index, count);
+    if ((SLM_LOAD(arena->notes[index + count - 1]) & SLM_NOTE_FRESH) == 0) {
+        if (arena->presence != NULL) { /* a read maps its neighbours too, and a write does not */
+            (void)*(volatile unsigned char *)data;
+        }
+    } else if (arena->faults.managed && count >= SHORTEST_BATCH && !SLM_LOAD(arena->faults.huge)) {
+        advise((uintptr_t)data, (uintptr_t)data + (count << arena->page_shift),
+               MADV_POPULATE_WRITE);
+    }
+}
