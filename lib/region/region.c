@@ -25,7 +25,7 @@ static void *obtain(slm_pool *pool, size_t size, size_t alignment)
 {
     void *memory = NULL;
 
-    if (size > PTRDIFF_MAX) {
+    if (size > PTRDIFF_MAX || alignment > PTRDIFF_MAX) {
         return refuse(ENOMEM);
     }
     if (pool != NULL) {
