@@ -18,7 +18,6 @@ slabmalloc_SOURCES = \
 	tools/report/figures.c tools/report/figures.h \
 	tools/report/json.c tools/report/prometheus.c tools/report/text.c \
 	tools/report/svg.c tools/report/terminal.c tools/report/report.h \
-	tools/run/adopt.c tools/run/adopt.h \
 	tools/run/child.c tools/run/child.h \
 	tools/run/preload.c tools/run/preload.h \
 	tools/run/summary.c tools/run/summary.h

@@ -3,7 +3,6 @@
 #include "os/size.h"
 #include "os/system.h"
 #include "pool/layout.h"
-#include "run/adopt.h"
 #include "run/child.h"
 #include "run/preload.h"
 #include "run/summary.h"
@@ -74,9 +73,6 @@ static int run_main(char **arguments)
     set_if(asked.no_inherit, "SLABMALLOC_INHERIT", "0");
     if (!preload_arrange()) {
         return EXIT_RUN_FAILED;
-    }
-    if (asked.shared != NULL) {
-        adopt_unused_pool(asked.shared);
     }
     preload_warn(arguments[0]);
     if (asked.stats) {

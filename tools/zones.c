@@ -92,7 +92,7 @@ const cli_command command_create = {
     "Make a zone and reserve its memory. A NAME with a slash is a file's path; any\n"
     "other lives under /dev/shm. A zone that exists with the same kind, size and tag\n"
     "is left as it is. Without --dict or --heap it is a pool, for slm_zone_open(3);\n"
-    "'slabmalloc run --shared' turns a pool that has never been used into a heap.\n"
+    "a pool that has never been used becomes a heap when a program runs on it.\n"
     "\n"
     "  --dict       a dictionary, for 'slabmalloc dict' and slm_dict_open(3)\n"
     "  --heap       a shared heap, for 'slabmalloc run --shared'\n"
