@@ -22,9 +22,8 @@ static struct {
     char damaged[sizeof(quoted_text) + 96];
     char locked[sizeof(quoted_text) + 96];
     uint64_t spent_us; /* of processor time, at the last tick */
-    uint64_t most_us;
-    uint64_t patience_ms;
-    uint64_t waited_ms;
+    int64_t work_left_us;
+    int64_t patience_left_ms;
 } guard;
 
 static uint64_t processor_us(void)
@@ -47,12 +46,16 @@ static void on_signal(int number)
 {
     uint64_t spent_us = processor_us();
 
-    if (number != SIGALRM || spent_us > guard.most_us) {
+    if (spent_us - guard.spent_us >= WORKING_US) {
+        guard.work_left_us -= (int64_t)(spent_us - guard.spent_us);
+    } else {
+        guard.patience_left_ms -= TICK_MS;
+    }
+    guard.spent_us = spent_us;
+    if (number != SIGALRM || guard.work_left_us < 0) {
         leave(guard.damaged, EXIT_FAILED);
     }
-    guard.waited_ms += spent_us - guard.spent_us < WORKING_US ? TICK_MS : 0;
-    guard.spent_us = spent_us;
-    if (guard.waited_ms > guard.patience_ms) {
+    if (guard.patience_left_ms < 0) {
         leave(guard.locked, EXIT_BUSY);
     }
 }
@@ -85,9 +88,8 @@ void guard_raise(const char *zone, uint64_t zone_size, uint64_t patience_ms)
                  quoted(zone).text);
     }
     guard.spent_us = processor_us();
-    guard.most_us = guard.spent_us + 1000 * (BASE_WORK_MS + zone_size / BYTES_PER_WORK_MS);
-    guard.patience_ms = patience_ms;
-    guard.waited_ms = 0;
+    guard.work_left_us = 1000 * (int64_t)(BASE_WORK_MS + zone_size / BYTES_PER_WORK_MS);
+    guard.patience_left_ms = (int64_t)patience_ms;
     set_guard(on_signal, TICK_MS);
 }
 

@@ -55,6 +55,14 @@ Test(habits, every_option_is_in_the_manual_and_completes)
         0, "", "");
 }
 
+Test(habits, the_guide_runs_as_printed)
+{
+    expect("sed -n \"/sudo/d; s/workers/$Z/; s/^[$] //p\" \"$SOURCE/docs/guide.md\" >guide; sh -e "
+           "guide",
+           0, "*shared heap, 256 MiB*owner pid*perl*entries   100000*", "*suggested size*");
+    expect_output("grep plan guide | sh | grep -vxFf \"$SOURCE/docs/guide.md\"; true", "");
+}
+
 Test(habits, completion)
 {
     expect_output("slabmalloc create --dict $Z 64k", "");

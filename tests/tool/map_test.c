@@ -29,7 +29,7 @@ Test(map, each_page_shows_its_class_and_fullness)
     /* Cells are 48 by 47 pixels, and each colour has a swatch of 12 by 12. */
     expect_json("slabmalloc map ./z" READ_SVG,
                 ".areas | .[\"#5f5f87\"] == 2 * 48 * 47 + 144 and "
-                ".[\"#ececec\"] == 3 * 48 * 47 + 144 and .[\"#5faf00\"] == 48 * 48 + 144");
+                ".[\"#ececec\"] == 3 * 48 * 47 + 144 and .[\"#d75faf\"] == 48 * 48 + 144");
 }
 
 Test(map, colour_only_on_a_terminal_and_never_with_no_color)
@@ -65,7 +65,7 @@ Test(map, from_the_smallest_pool_to_many_gigabytes)
         start_ready("PID", "slabmalloc run --size 64g \"$TENANT\" take 1000 2000 wait");
         expect("slabmalloc map --pid $PID", 0, "*64 GiB*IIII*The last 63.? GiB is free*", "");
         start_ready("PID", "slabmalloc run --size 8g \"$TENANT\" take 24 268435456 wait");
-        expect("slabmalloc map --pid $PID", 0, "*8 GiB*####*....*A cell is * pages (8 MiB).*", "");
+        expect("slabmalloc map --pid $PID", 0, "*8 GiB*####*....*A cell is 8 MiB *", "");
         cr_assert_lt(number_from("slabmalloc map --pid $PID | wc -l"), 40);
         expect_json("slabmalloc map --pid $PID" READ_SVG, ".height < 800");
     }

@@ -75,6 +75,17 @@ Test(nginx, finds_and_names_every_zone_and_agrees_with_lua)
     expect_all_sound();
 }
 
+Test(nginx, explains_no_memory_with_space_left)
+{
+    start_nginx();
+    expect(GET "'/fill?dict=busy&key=8&value=100' && " GET "/thin?dict=busy && " GET
+               "'/fill?dict=busy&key=9&value=300'",
+           0, "[1-9]*\n0\n", "");
+    expect_json("slabmalloc stat --pid $PID busy --json",
+                ".pools[0] | .free_bytes == 0 and .free_chunk_bytes > 800000 and (.diagnosis | "
+                "test(\"free only inside partly used pages, mostly of 256-byte chunks\"))");
+}
+
 Test(nginx, under_load)
 {
     start_nginx();

@@ -97,7 +97,7 @@ Test(stat, reading_leaves_the_target_as_it_was)
                   "grep -E 'ctxt|RssAnon' /proc/$PID/status | cmp - before",
                   "");
     cr_assert(kill(tenant, SIGSTOP) == 0);
-    expect("slabmalloc stat --pid $PID", 0, "heap: heap, *", "");
+    expect("slabmalloc stat --pid $PID", 0, "heap: private heap, *", "");
 }
 
 Test(stat, a_pool_inside_a_mapping)

@@ -67,7 +67,7 @@ Test(dict, reads_and_writes)
     expect_output("$D $Z set -k -007 && $D $Z get -k && $D $Z set -- --k --help && "
                   "$D $Z get -- --k",
                   "-007\n--help\n");
-    expect_json("$D $Z set b true --type boolean --flags 7 && $D $Z get b --json",
+    expect_json("echo true | $D $Z set b --file - --type boolean --flags 7 && $D $Z get b --json",
                 ". == {value: true, flags: 7, stale: false}");
     expect("$D $Z delete k && $D $Z delete k && $D $Z get k", 1, "", "*not found*");
     expect_output("$D $Z flush_all && $D $Z keys", "");

@@ -41,6 +41,14 @@ bool number_from(const slm_dict_value *value, double *number)
            strcmp(number_format(*number).text, copy.text) == 0;
 }
 
+/* A value from a file comes with its line end. */
+static bool is_line(const char *text, const char *word)
+{
+    size_t length = strlen(word);
+
+    return strncmp(text, word, length) == 0 && text[length + strspn(text + length, "\r\n")] == '\0';
+}
+
 slm_dict_value value_parse(const char *type, const char *text, size_t length)
 {
     if (type == NULL || strcmp(type, "string") == 0) {
@@ -52,7 +60,7 @@ slm_dict_value value_parse(const char *type, const char *text, size_t length)
     if (strcmp(type, "boolean") != 0) {
         cli_misuse("--type %s: it is not string, number or boolean", quoted(type).text);
     }
-    if (strcmp(text, "true") != 0 && strcmp(text, "false") != 0) {
+    if (!is_line(text, "true") && !is_line(text, "false")) {
         cli_misuse("value %s: it is not true or false", quoted(text).text);
     }
     return (slm_dict_value){.type = SLM_DICT_BOOLEAN, .boolean = text[0] == 't'};

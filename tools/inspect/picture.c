@@ -152,9 +152,12 @@ picture_line picture_scale(const picture *image)
     picture_line line;
     slm_text out = slm_text_in(line.text, sizeof line.text);
 
-    slm_text_add(&out, "A cell is %zu page%s (%s).", image->pages_per_cell,
-                 image->pages_per_cell == 1 ? "" : "s",
-                 slm_size_format((uint64_t)image->pages_per_cell * stats->page_size).text);
+    if (image->pages_per_cell == 1) {
+        slm_text_add(&out, "A cell is one page of %s.", slm_size_format(stats->page_size).text);
+    } else {
+        slm_text_add(&out, "A cell is %s and shows its commonest class.",
+                     slm_size_format((uint64_t)image->pages_per_cell * stats->page_size).text);
+    }
     if (hidden > 0) {
         slm_text_add(&out, " The last %s is free and not drawn.", slm_size_format(hidden).text);
     }

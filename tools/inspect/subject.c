@@ -73,7 +73,9 @@ void subject_name_from_log(subject *pool, const slm_view *view)
     pool->name = view->has_annex  ? cli_format("heap")
                  : log[0] != '\0' ? cli_format("%s", log + strspn(log, " "))
                                   : cli_format("0x%" PRIxPTR, view->address);
-    set_use(pool, subject_kind_name(pool->kind), strlen(subject_kind_name(pool->kind)));
+    const char *use = view->has_annex ? "private heap" : "pool";
+
+    set_use(pool, use, strlen(use));
 }
 
 static bool read_from_window(snapshot *shot, uintptr_t address, void *buffer, size_t size)

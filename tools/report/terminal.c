@@ -7,11 +7,12 @@
 #define CUBE_FIRST 16U /* the 6 x 6 x 6 colours of a 256-colour terminal */
 #define RESET      "\033[0m"
 
+/* Neighbouring sizes get distant hues. All are among a terminal's 256 colours. */
 uint32_t class_colour(unsigned content)
 {
     static const uint32_t colours[CLASS_COUNT] = {
-        0x875fd7, 0x5f87ff, 0x00afd7, 0x00af87, 0x5faf00, 0xd7af00, 0xff8700, 0xd75f5f,
-        0xd75faf, 0xaf875f, 0x878700, 0x008787, 0x870087, 0x5f5f87, 0xff0000, 0x878787};
+        0x875fd7, 0x00afd7, 0xd7af00, 0x00af87, 0xd75faf, 0x5f87ff, 0xff8700, 0x5faf00,
+        0xd75f5f, 0xaf875f, 0x878700, 0x008787, 0x870087, 0x5f5f87, 0xff0000, 0x878787};
 
     return colours[content];
 }
