@@ -35,11 +35,16 @@ typedef struct landmark {
     size_t instructions; /* that lie before it */
 } landmark;
 
-typedef struct image {
-    struct image *next;
+#define PATCH_SIZE 1024U
+
+/* A part of the memory, as it was after that many instructions. */
+typedef struct patch {
+    struct patch *next;
     size_t instructions;
-    unsigned char bytes[];
-} image;
+    size_t offset;
+    size_t size;
+    unsigned char bytes[PATCH_SIZE];
+} patch;
 
 static int wait_for(pid_t pid)
 {
@@ -203,36 +208,70 @@ size_t stepkill_everywhere(const stepkill_plan *plan)
     return kills;
 }
 
-static image *take_image(const void *memory, size_t size, size_t instructions)
+static unsigned char *copy_of(const void *memory, size_t size)
 {
-    image *taken = malloc(sizeof *taken + size);
+    unsigned char *copy = malloc(size);
 
-    EXPECT(taken != NULL);
-    taken->next = NULL;
-    taken->instructions = instructions;
-    memcpy(taken->bytes, memory, size);
-    return taken;
+    EXPECT(copy != NULL);
+    return memcpy(copy, memory, size);
+}
+
+/* Appends a patch for each part that differs from `seen`, and returns the list's new end. Whole
+ * images would make the caller large, and so each of its forks slow. */
+static patch **record_changes(patch **end, unsigned char *seen, const unsigned char *memory,
+                              size_t size, size_t instructions)
+{
+    if (memcmp(seen, memory, size) == 0) {
+        return end;
+    }
+    for (size_t offset = 0; offset < size; offset += PATCH_SIZE) {
+        size_t length = size - offset < PATCH_SIZE ? size - offset : PATCH_SIZE;
+
+        if (memcmp(seen + offset, memory + offset, length) != 0) {
+            *end = malloc(sizeof **end);
+            EXPECT(*end != NULL);
+            **end = (patch){.instructions = instructions, .offset = offset, .size = length};
+            memcpy((*end)->bytes, memcpy(seen + offset, memory + offset, length), length);
+            end = &(*end)->next;
+        }
+    }
+    return end;
+}
+
+/* Applies and frees the patches of one instruction, and returns the rest. */
+static patch *apply_changes(patch *changes, unsigned char *state, size_t instructions)
+{
+    while (changes != NULL && changes->instructions == instructions) {
+        patch *applied = changes;
+
+        memcpy(state + applied->offset, applied->bytes, applied->size);
+        changes = applied->next;
+        free(applied);
+    }
+    return changes;
 }
 
 size_t stepkill_every_state(const stepkill_plan *plan, void *memory, size_t size)
 {
     victim doomed = start_victim(plan);
-    image *first = take_image(memory, size, 0);
+    unsigned char *state = copy_of(memory, size);
+    unsigned char *seen = copy_of(memory, size);
+    patch *changes = NULL;
     size_t states = 0;
 
-    for (image *latest = first; !doomed.finished;) {
+    for (patch **end = &changes; !doomed.finished;) {
         step(&doomed);
-        if (memcmp(latest->bytes, memory, size) != 0) {
-            latest->next = take_image(memory, size, doomed.instructions);
-            latest = latest->next;
-        }
+        end = record_changes(end, seen, memory, size, doomed.instructions);
     }
     kill_victim(&doomed);
-    for (image *next = NULL; first != NULL; first = next, states++) {
-        next = first->next;
-        memcpy(memory, first->bytes, size);
-        plan->verify(plan->context, first->instructions, next == NULL);
-        free(first);
-    }
+    do {
+        size_t instructions = states++ == 0 ? 0 : changes->instructions;
+
+        changes = apply_changes(changes, state, instructions);
+        memcpy(memory, state, size);
+        plan->verify(plan->context, instructions, changes == NULL);
+    } while (changes != NULL);
+    free(seen);
+    free(state);
     return states;
 }
