@@ -1,0 +1,349 @@
+/* fork and its relatives on a shared heap. Usage: forks SCENARIO. */
+#include "shared/forks.h"
+
+#include "shared/early.h"
+#include "shared/stamp.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <pthread.h>
+#include <signal.h>
+#include <slabmalloc.h>
+#include <spawn.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
+static sample inherited;
+static char *own_path;
+
+bool heap_is_shared(void)
+{
+    slm_heap_usage usage;
+
+    slm_heap_stats(&usage);
+    return usage.shared != 0;
+}
+
+void expect_sound_heap(void)
+{
+    char why[200];
+
+    EXPECT_MSG(slm_heap_check(why, sizeof why) == 0, "%s", why);
+}
+
+static int wait_for(pid_t child)
+{
+    int status = 0;
+
+    EXPECT(child > 0);
+    while (waitpid(child, &status, 0) != child) {
+        EXPECT(errno == EINTR);
+    }
+    return status;
+}
+
+void expect_clean_exit(pid_t child)
+{
+    int status = wait_for(child);
+
+    EXPECT_MSG(status == 0, "the child ended with status %#x", (unsigned)status);
+}
+
+void in_child(void (*body)(void))
+{
+    pid_t child = fork();
+
+    if (child == 0) {
+        body();
+        expect_sound_heap();
+        _exit(0);
+    }
+    expect_clean_exit(child);
+}
+
+void use_heap(void)
+{
+    sample blocks = sample_alloc(200);
+
+    EXPECT(sample_intact(&blocks, 200));
+    sample_free(&blocks);
+}
+
+static void spoil_inherited(void)
+{
+    EXPECT(sample_intact(&inherited, 1) && !heap_is_shared());
+    sample_write(&inherited, 50);
+    sample_free(&inherited);
+    use_heap();
+}
+
+static void spoil_in_two_generations(void)
+{
+    in_child(spoil_inherited);
+    spoil_inherited();
+}
+
+static void child_writes(void)
+{
+    in_child(spoil_in_two_generations);
+}
+
+/* The child looks only after the parent has overwritten, freed and reused everything. */
+static void parent_writes(void)
+{
+    int done[2];
+    char byte = 0;
+
+    EXPECT(pipe(done) == 0);
+    pid_t child = fork();
+
+    if (child == 0) {
+        EXPECT(read(done[0], &byte, 1) == 1 && sample_intact(&inherited, 1));
+        expect_sound_heap();
+        _exit(0);
+    }
+    sample_write(&inherited, 50);
+    sample_free(&inherited);
+    use_heap();
+    EXPECT(write(done[1], &byte, 1) == 1);
+    expect_clean_exit(child);
+    inherited = sample_alloc(1);
+}
+
+/* The pages that the parent dirtied and freed must not pass for fresh ones in either process. */
+static void calloc_everywhere(void)
+{
+    for (size_t size = 8; size <= 1 << 20; size += size / 2) {
+        const char *block = calloc(1, size);
+
+        EXPECT(block != NULL && block[0] == 0 && memcmp(block, block + 1, size - 1) == 0);
+    }
+}
+
+static void calloc_after_fork(void)
+{
+    use_heap();
+    in_child(calloc_everywhere);
+    calloc_everywhere();
+}
+
+static sample prepared;
+
+static void prepare_blocks(void)
+{
+    prepared = sample_alloc(70);
+}
+
+static void release_blocks(void)
+{
+    EXPECT(sample_intact(&prepared, 70));
+    sample_free(&prepared);
+    use_heap();
+}
+
+/* As a library does whose constructor runs ahead of the heap's. */
+static void register_early(int argc, char **argv, char **environment)
+{
+    (void)environment;
+    if (argc == 2 && strcmp(argv[1], "early_handlers") == 0) {
+        EXPECT(pthread_atfork(prepare_blocks, release_blocks, release_blocks) == 0);
+    }
+}
+
+BEFORE_CONSTRUCTORS(register_early);
+
+static void handlers(void)
+{
+    EXPECT(pthread_atfork(prepare_blocks, release_blocks, release_blocks) == 0);
+    in_child(spoil_inherited);
+}
+
+/* These run no fork handler. Such a child may fault, but must not reach its parent's blocks. */
+static void without_handlers(void)
+{
+    struct rlimit no_core = {0, 0};
+
+    EXPECT(setrlimit(RLIMIT_CORE, &no_core) == 0);
+    pid_t child = _Fork();
+
+    if (child == 0) {
+        sample_write(&inherited, 50);
+        _exit(0);
+    }
+    wait_for(child);
+    child = _Fork();
+    if (child == 0) {
+        execl(own_path, own_path, "joined", (char *)NULL);
+        _exit(1);
+    }
+    expect_clean_exit(child);
+}
+
+/* Run in a new program, while its parent waits. */
+static void joined(void)
+{
+    EXPECT(slm_heap_owners(NULL, 0) >= 2);
+    puts("joined");
+}
+
+static void exec_joined(void)
+{
+    execl(own_path, own_path, "joined", (char *)NULL);
+    _exit(127);
+}
+
+static void fork_and_exec(void)
+{
+    in_child(exec_joined);
+}
+
+static void with_vfork(void)
+{
+    pid_t child = vfork(); /* NOLINT(clang-analyzer-security.insecureAPI.vfork): under test */
+
+    if (child == 0) {
+        execl(own_path, own_path, "joined", (char *)NULL);
+        _exit(127);
+    }
+    expect_clean_exit(child);
+}
+
+static void with_posix_spawn(void)
+{
+    char scenario[] = "joined";
+    char *arguments[] = {own_path, scenario, NULL};
+    posix_spawn_file_actions_t actions; /* they are in the heap, and the child reads them */
+    pid_t child = 0;
+
+    EXPECT(posix_spawn_file_actions_init(&actions) == 0);
+    EXPECT(posix_spawn_file_actions_addclosefrom_np(&actions, 3) == 0);
+    EXPECT(posix_spawn(&child, own_path, &actions, NULL, arguments, environ) == 0);
+    posix_spawn_file_actions_destroy(&actions);
+    expect_clean_exit(child);
+}
+
+static void with_popen(void)
+{
+    char line[32];
+    FILE *output = popen("\"$FORKS\" joined | cat", "r");
+
+    EXPECT(output != NULL && fgets(line, sizeof line, output) != NULL && pclose(output) == 0);
+    fputs(line, stdout);
+}
+
+static void with_system(void)
+{
+    EXPECT(system("\"$FORKS\" joined") == 0);
+}
+
+static void refuse_clone(void)
+{
+    struct sock_filter rules[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_clone, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EAGAIN),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+    struct sock_fprog filter = {sizeof rules / sizeof *rules, rules};
+
+    EXPECT(prctl(PR_SET_NO_NEW_PRIVS, 1L, 0L, 0L, 0L) == 0);
+    EXPECT(prctl(PR_SET_SECCOMP, (long)SECCOMP_MODE_FILTER, &filter) == 0);
+}
+
+static void failed_fork(void)
+{
+    struct sigaction action;
+
+    refuse_clone();
+    EXPECT(fork() == -1 && errno == EAGAIN);
+    EXPECT(sigaction(SIGSEGV, NULL, &action) == 0 && action.sa_handler == SIG_DFL);
+    use_heap();
+}
+
+/* The heap must neither need its descriptor, nor come back on that of a standard stream. */
+static void close_all(void)
+{
+    closefrom(0);
+    in_child(spoil_inherited);
+    EXPECT(slm_heap_owners(NULL, 0) == 2);
+    for (int expected = 0; expected <= STDERR_FILENO; expected++) {
+        EXPECT(open("/dev/null", O_RDWR) == expected);
+    }
+}
+
+static long faults_of(int who)
+{
+    struct rusage usage;
+
+    EXPECT(getrusage(who, &usage) == 0);
+    return usage.ru_minflt + usage.ru_majflt;
+}
+
+/* Without huge pages, each page that is copied or set up is one fault. */
+static void cost(void)
+{
+    const char *setting = getenv("OWN_BYTES");
+
+    EXPECT(setting != NULL && prctl(PR_SET_THP_DISABLE, 1L, 0L, 0L, 0L) == 0);
+    void *block = stamp_alloc(strtoul(setting, NULL, 10) + 1, 0);
+    long before = faults_of(RUSAGE_SELF) + faults_of(RUSAGE_CHILDREN);
+    pid_t child = fork();
+
+    if (child == 0) {
+        _exit(!stamp_intact(block, 1, 0));
+    }
+    expect_clean_exit(child);
+    printf("%ld\n", faults_of(RUSAGE_SELF) + faults_of(RUSAGE_CHILDREN) - before);
+    free(block);
+}
+
+static const struct {
+    const char *name;
+    void (*run)(void);
+} scenarios[] = {
+    {"child_writes", child_writes},
+    {"parent_writes", parent_writes},
+    {"calloc", calloc_after_fork},
+    {"handlers", handlers},
+    {"early_handlers", child_writes},
+    {"without_handlers", without_handlers},
+    {"failed_fork", failed_fork},
+    {"close_all", close_all},
+    {"cost", cost},
+    {"joined", joined},
+    {"exec", fork_and_exec},
+    {"vfork", with_vfork},
+    {"posix_spawn", with_posix_spawn},
+    {"popen", with_popen},
+    {"system", with_system},
+    {"busy_threads", fork_beside_busy_threads},
+    {"forking_threads", fork_from_many_threads},
+    {"blocked_reader", fork_beside_a_blocked_reader},
+    {"own_handler", fork_with_own_handler},
+    {"faulting_thread", fork_beside_a_faulting_thread},
+    {"blocked_signals", fork_with_signals_blocked},
+    {"signal_rain", fork_under_a_rain_of_signals},
+    {"crash", fork_keeps_crashes_fatal},
+};
+
+int main(int argc, char **argv)
+{
+    EXPECT(argc == 2 && heap_is_shared());
+    own_path = argv[0];
+    inherited = sample_alloc(1);
+    for (size_t i = 0; i < sizeof scenarios / sizeof *scenarios; i++) {
+        if (strcmp(argv[1], scenarios[i].name) == 0) {
+            scenarios[i].run();
+            EXPECT(sample_intact(&inherited, 1) && heap_is_shared());
+            sample_free(&inherited);
+            expect_sound_heap();
+            return 0;
+        }
+    }
+    fprintf(stderr, "forks: no scenario is called %s\n", argv[1]);
+    return 2;
+}
