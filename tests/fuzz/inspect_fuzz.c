@@ -5,6 +5,7 @@
 /* sources: tools/inspect/verdict.c tools/report/[a-z]*.c */
 /* flags: -max_len=1024 */
 #include "dict/table.h"
+#include "fuzz/target.h"
 #include "heap/runs.h"
 #include "heap/shard.h"
 #include "inspect/verdict.h"
@@ -19,8 +20,6 @@
 #define MOST_DAMAGES 16U
 #define HELD         32U
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t length);
-
 typedef struct input {
     const uint8_t *data;
     size_t length;
@@ -34,13 +33,6 @@ typedef struct image {
     input *instructions; /* for that damage */
     slm_dict *dict;
 } image;
-
-static void require(bool condition)
-{
-    if (!condition) {
-        abort();
-    }
-}
 
 static size_t next(input *in, size_t bytes)
 {
