@@ -96,7 +96,7 @@ static void build_heap(image *memory, input *in)
         if (size <= slm_page_size() / 2) {
             slm_shard_take(&arena, &shard, slm_chunk_shift_for(size), &block, 1);
         } else {
-            slm_runs_take(&arena, slm_pages_for(size, arena.page_shift), slm_page_size());
+            slm_runs_take(&arena, slm_pages_for(size, arena.page_shift), slm_page_size(), 0);
         }
     }
 }
