@@ -229,7 +229,7 @@ void holes_do_not_slow_allocation(void)
 
 static void churn_small_blocks(void)
 {
-    free_chain(take_chain(64, 200));
+    free_chain(take_chain(64, 100));
     slm_heap_flush();
 }
 

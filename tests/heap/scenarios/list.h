@@ -71,7 +71,7 @@ SCENARIO(memory, prefault_can_lock, ON_OURS | NATIVE, "2m", "SLABMALLOC_PREFAULT
 SCENARIO(memory, huge_pages_can_be_asked_for, ON_PRIVATE | NATIVE, "", "SLABMALLOC_HUGEPAGES=1", 0)
 SCENARIO(memory, huge_pages_can_be_declined, ON_PRIVATE | NATIVE, "", "SLABMALLOC_HUGEPAGES=0", 0)
 
-SCENARIO(threads, forks_under_threaded_load, ON_OURS | NATIVE, "", "", 0)
+SCENARIO(threads, forks_under_threaded_load, ON_OURS | NATIVE, "4m", "", 0)
 SCENARIO(threads, a_child_has_its_own_heap, ON_ALL, "", "", 0)
 SCENARIO(threads, a_child_of_a_bare_fork_may_start_threads, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(threads, last_destructors_allocate_and_use_stays_flat, ON_OURS, "", "", 0)

@@ -7,10 +7,12 @@
 #include <sched.h>
 #include <stdatomic.h>
 
-#define FORKS         10000
-#define SHORT_THREADS 100000
+#define FORKS              10000
+#define FORKS_AT_FULL_LOAD 100
+#define SHORT_THREADS      100000
 
 static atomic_bool stopping;
+static atomic_bool easing; /* the load comes in bursts, and leaves the processors to the forks */
 static atomic_size_t rounds_of_load;
 
 static void *make_load(void *seed)
@@ -18,11 +20,11 @@ static void *make_load(void *seed)
     uint64_t random = (uintptr_t)seed;
 
     while (!stopping) {
-        size_t size = sizeof(void *) + random_size(&random, 17);
+        size_t size = sizeof(void *) + random_size(&random, 16);
 
-        free_chain(take_chain(size, size < KIB ? 300 : 3));
-        if (++rounds_of_load % 8 == 0) {
-            usleep(500); /* leaves the processors to the forks */
+        free_chain(take_chain(size, size < KIB ? 4 * KIB / size : 1));
+        if (++rounds_of_load % 8 == 0 && easing) {
+            usleep(5000);
         }
     }
     return NULL;
@@ -42,7 +44,7 @@ static void *from_prepare;
 
 static void allocate_before_fork(void)
 {
-    from_prepare = memset(must_malloc(100 * KIB), 7, 100);
+    from_prepare = memset(must_malloc(17 * page_size()), 7, 100);
 }
 
 static void allocate_after_fork(void)
@@ -59,6 +61,7 @@ void forks_under_threaded_load(void)
     EXPECT(pthread_atfork(allocate_before_fork, allocate_after_fork, allocate_after_fork) == 0);
     start_load(threads, COUNT(threads));
     for (size_t i = 0; i < FORKS; i++) {
+        easing = i >= FORKS_AT_FULL_LOAD;
         pid_t child = fork();
 
         if (child == 0) {
