@@ -142,23 +142,26 @@ SLM_INLINE bool add_page(slm_arena *arena, const slm_shard_ref *ref, unsigned sh
     size_t index = shard->spares[--shard->spare_count];
     unsigned char *data = slm_arena_data(arena, index);
     unsigned char *end = data + arena->page_mask + 1;
-    slm_chunks chunks = slm_chunks_at(&arena->pages[index], data, shift, arena->page_shift);
+    slm_chunks chunks = slm_chunks_at(&arena->pages[index], data, shift, slm_arena_shift(arena));
     slm_note note = slm_note_make(ref->owner, shift - SLM_HEAP_MIN_SHIFT, ref->number);
     uint64_t secret = arena->secret;
+    size_t size = (size_t)1 << shift;
 
     if (SLM_UNLIKELY(arena->poisons)) {
         slm_poison_verify_pages(arena, index, 1);
         memset(data, SLM_POISON, arena->page_mask + 1);
         note |= SLM_NOTE_POISONED;
     } else {
-        for (unsigned char *block = data; block < end; block += (size_t)1 << shift) {
+        for (unsigned char *block = data; block < end; block += 2 * size) {
             *slm_mark_in(block) = slm_mark_for(secret, block);
+            *slm_mark_in(block + size) = slm_mark_for(secret, block + size);
         }
     }
     slm_chunks_begin(&chunks, &ref->heads[shift - SLM_MIN_SHIFT]);
     slm_order_stores();
     SLM_STORE(arena->notes[index], note | SLM_NOTE_DIRTY);
-    slm_shard_counters(arena, ref, shift)->total += slm_usable_chunks(shift, arena->page_shift);
+    slm_shard_counters(arena, ref, shift)->total +=
+        slm_usable_chunks(shift, slm_arena_shift(arena));
     return true;
 }
 
@@ -172,7 +175,7 @@ size_t slm_shard_take(slm_arena *arena, const slm_shard_ref *ref, unsigned shift
     while (out > blocks && (!slm_list_is_empty(head) || add_page(arena, ref, shift))) {
         slm_chunks chunks =
             slm_chunks_at(head->next, slm_arena_data(arena, (size_t)(head->next - arena->pages)),
-                          shift, arena->page_shift);
+                          shift, slm_arena_shift(arena));
         slm_bits found = slm_chunks_find_free(&chunks);
         uintptr_t left = found.mask;
 
@@ -192,7 +195,8 @@ size_t slm_shard_take(slm_arena *arena, const slm_shard_ref *ref, unsigned shift
     return count;
 }
 
-static void retire_page(slm_arena *arena, const slm_shard_ref *ref, size_t index, unsigned shift)
+SLM_NOINLINE static void retire_page(slm_arena *arena, const slm_shard_ref *ref, size_t index,
+                                     unsigned shift)
 {
     slm_note flags = arena->notes[index] & SLM_NOTE_FLAGS;
     slm_shard *shard = ref->shard;
@@ -201,73 +205,118 @@ static void retire_page(slm_arena *arena, const slm_shard_ref *ref, size_t index
     slm_order_stores();
     slm_chunks_end(&arena->pages[index]);
     slm_run_mark_taken(&arena->pages[index], 1);
-    slm_shard_counters(arena, ref, shift)->total -= slm_usable_chunks(shift, arena->page_shift);
+    slm_shard_counters(arena, ref, shift)->total -=
+        slm_usable_chunks(shift, slm_arena_shift(arena));
     shard->spares[shard->spare_count++] = (uint32_t)index;
     if (SLM_UNLIKELY((flags & SLM_NOTE_POISONED) != 0)) {
         memset(slm_arena_data(arena, index), SLM_POISON,
-               slm_reserved_chunks(shift, arena->page_shift) << shift);
+               slm_reserved_chunks(shift, slm_arena_shift(arena)) << shift);
         shed_spares(arena, shard, shard->spare_count);
     } else if (shard->spare_count == SLM_MOST_SPARES) {
         shed_spares(arena, shard, SLM_MOST_SPARES / 2);
     }
 }
 
-/* Frees those of the blocks whose note is `home`, and moves the others to the front. The note is
- * read under the lock, since the page of a dead owner or of a second free may have changed hands.
- */
-SLM_INLINE size_t give_home(slm_arena *arena, slm_note home, unsigned shift, void **blocks,
-                            size_t count, void **stray)
+/* Blocks that are being freed. */
+typedef struct batch {
+    void **blocks;
+    size_t count;
+    unsigned shift;
+    void *stray;
+} batch;
+
+/* Of the chunks that one word of a bitmap has, some are free already or are named twice. Leaves in
+ * `bits` those that can be freed, and returns how many they are. */
+SLM_COLD static size_t set_strays_aside(batch *work, slm_bits *bits, uintptr_t twice)
 {
-    slm_shard_ref ref = slm_shard_at(arena, slm_note_owner(home), slm_note_shard(home));
-    slm_page *head = &ref.heads[shift - SLM_MIN_SHIFT];
-    const slm_note *notes = arena->notes;
-    slm_page *pages = arena->pages;
-    uintptr_t start = arena->start;
-    unsigned page_shift = arena->page_shift;
-    size_t page_mask = arena->page_mask;
-    size_t others = 0;
+    uintptr_t wrong = twice | (bits->mask & ~*bits->word);
+
+    work->stray = (void *)(bits->base + ((uintptr_t)slm_low_bit(wrong) << work->shift));
+    bits->mask &= *bits->word;
+    return (size_t)__builtin_popcountl(bits->mask);
+}
+
+/* Frees those of the blocks whose note is `home`, and keeps the others in the batch. The note is
+ * read under the lock, since the page of a dead owner or of a second free may have changed hands.
+ * Blocks in a row that share a word of a bitmap go together. */
+SLM_INLINE size_t give_of_kind(slm_arena *arena, const slm_shard_ref *ref, slm_note home,
+                               batch *work, enum slm_kind kind)
+{
+    unsigned shift = work->shift;
+    unsigned page_shift = slm_arena_shift(arena);
+    uintptr_t page_mask = ((uintptr_t)1 << page_shift) - 1;
+    uintptr_t word_mask = kind == SLM_KIND_SMALL ? (SLM_WORD_BITS << shift) - 1 : page_mask;
+    void **end = work->blocks + work->count;
+    void **kept = work->blocks;
     size_t freed = 0;
 
-    slm_shard_lock(arena, &ref);
-    for (size_t i = 0; i < count; i++) {
-        uintptr_t block = (uintptr_t)blocks[i];
-        size_t index = (block - start) >> page_shift;
+    for (void **next = work->blocks; next < end;) {
+        void **first = next++;
+        uintptr_t block = (uintptr_t)*first;
+        size_t index = slm_arena_index(arena, *first);
 
-        if ((SLM_LOAD(notes[index]) & ~SLM_NOTE_FLAGS) != home) {
-            blocks[others++] = (void *)block;
+        if (SLM_UNLIKELY((SLM_LOAD(arena->notes[index]) & ~SLM_NOTE_FLAGS) != home)) {
+            *kept++ = *first;
             continue;
         }
-        slm_chunks chunks =
-            slm_chunks_at(&pages[index], (unsigned char *)(block & ~page_mask), shift, page_shift);
-        slm_bits bit = slm_chunks_bit(&chunks, block & page_mask);
+        slm_chunks chunks = {&arena->pages[index], (unsigned char *)(block & ~page_mask), shift,
+                             page_shift, kind};
+        slm_bits bits = slm_chunks_bit(&chunks, block & page_mask);
+        uintptr_t twice = 0;
 
-        if (SLM_UNLIKELY((*bit.word & bit.mask) == 0)) {
-            *stray = (void *)block;
-            continue;
+        bits.base = (block & ~word_mask) - (kind == SLM_KIND_BIG ? SLM_BIG_MAP_SHIFT << shift : 0);
+        for (; next < end && ((uintptr_t)*next ^ block) <= word_mask; next++) {
+            uintptr_t bit = (uintptr_t)1 << (((uintptr_t)*next - bits.base) >> shift);
+
+            twice |= bits.mask & bit;
+            bits.mask |= bit;
         }
-        freed++;
-        if (slm_chunks_give(&chunks, &bit, head)) {
-            retire_page(arena, &ref, index, shift);
+        if (SLM_LIKELY((twice | (bits.mask & ~*bits.word)) == 0)) {
+            freed += (size_t)(next - first);
+        } else {
+            slm_bits valid = bits;
+
+            freed += set_strays_aside(work, &valid, twice);
+            bits.mask = valid.mask;
+            if (valid.mask == 0) {
+                continue;
+            }
+        }
+        if (slm_chunks_give(&chunks, &bits, &ref->heads[shift - SLM_MIN_SHIFT])) {
+            retire_page(arena, ref, index, shift);
         }
     }
-    slm_shard_counters(arena, &ref, shift)->used -= freed;
+    work->count = (size_t)(kept - work->blocks);
+    return freed;
+}
+
+static void give_home(slm_arena *arena, slm_note home, batch *work)
+{
+    slm_shard_ref ref = slm_shard_at(arena, slm_note_owner(home), slm_note_shard(home));
+    enum slm_kind kind = slm_chunk_kind(work->shift, slm_arena_shift(arena));
+
+    slm_shard_lock(arena, &ref);
+    size_t freed = kind == SLM_KIND_BIG     ? give_of_kind(arena, &ref, home, work, SLM_KIND_BIG)
+                   : kind == SLM_KIND_EXACT ? give_of_kind(arena, &ref, home, work, SLM_KIND_EXACT)
+                                            : give_of_kind(arena, &ref, home, work, SLM_KIND_SMALL);
+
+    slm_shard_counters(arena, &ref, work->shift)->used -= freed;
     slm_shard_unlock(arena, &ref);
-    return others;
 }
 
 void *slm_shard_give(slm_arena *arena, unsigned shift, void **blocks, size_t count)
 {
-    void *stray = NULL;
+    batch work = {blocks, count, shift, NULL};
 
-    while (count > 0) {
-        slm_note home =
-            SLM_LOAD(arena->notes[slm_arena_index(arena, blocks[count - 1])]) & ~SLM_NOTE_FLAGS;
+    while (work.count > 0) {
+        size_t index = slm_arena_index(arena, blocks[work.count - 1]);
+        slm_note home = SLM_LOAD(arena->notes[index]) & ~SLM_NOTE_FLAGS;
 
         if (slm_note_owner(home) != 0 && slm_note_role(home) == shift - SLM_HEAP_MIN_SHIFT) {
-            count = give_home(arena, home, shift, blocks, count, &stray);
+            give_home(arena, home, &work);
         } else {
-            stray = blocks[--count];
+            work.stray = blocks[--work.count];
         }
     }
-    return stray;
+    return work.stray;
 }

@@ -26,7 +26,7 @@ SLM_INLINE slm_shard_ref slm_shard_at(const slm_arena *arena, unsigned owner, un
 SLM_INLINE slm_counters *slm_shard_counters(const slm_arena *arena, const slm_shard_ref *ref,
                                             unsigned shift)
 {
-    return &slm_slot_counters(ref->heads, arena->page_shift)[shift - SLM_MIN_SHIFT];
+    return &slm_slot_counters(ref->heads, slm_arena_shift(arena))[shift - SLM_MIN_SHIFT];
 }
 
 /* A shard that has never been opened has no pages, and no lists yet. */
