@@ -29,14 +29,14 @@ static void set_if(bool wanted, const char *variable, const char *value)
 
 static int run_with_summary(char **command)
 {
-    char *reports = summary_prepare();
+    char *gauge = summary_prepare();
 
-    if (reports == NULL) {
+    if (gauge == NULL) {
         return EXIT_RUN_FAILED;
     }
     int status = child_supervise(command);
 
-    summary_finish(reports, status < 0 ? 0 : status);
+    summary_finish(gauge);
     if (status < 0) {
         return EXIT_RUN_FAILED;
     }

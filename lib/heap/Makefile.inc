@@ -6,6 +6,7 @@ lib_libcore_la_SOURCES += \
 	lib/heap/arena.c lib/heap/arena.h \
 	lib/heap/backing.c lib/heap/backing.h \
 	lib/heap/faults.c lib/heap/faults.h \
+	lib/heap/gauge.c lib/heap/gauge.h \
 	lib/heap/index.c lib/heap/index.h \
 	lib/heap/inspect.c lib/heap/inspect.h \
 	lib/heap/mutex.c lib/heap/mutex.h \

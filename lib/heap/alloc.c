@@ -2,6 +2,7 @@
 
 #include "heap/backing.h"
 #include "heap/faults.h"
+#include "heap/gauge.h"
 #include "heap/owners.h"
 #include "heap/poison.h"
 #include "heap/report.h"
@@ -117,6 +118,9 @@ SLM_COLD static void *refuse(const slm_arena *arena, const slm_cache *cache, siz
             __ATOMIC_RELAXED);
     } else {
         __atomic_fetch_add(&cache->shard.shard->run_failures, 1, __ATOMIC_RELAXED);
+    }
+    if (slm_heap_gauge != NULL) {
+        slm_gauge_count_failure(arena);
     }
     if (slm_heap_options.abort_when_full) {
         slm_say("the arena is full: no room for %zu bytes", size);

@@ -85,6 +85,10 @@ static const char *read_stats(slm_options *options, const char *value)
     size_t length = strlen(value);
     bool json = is_one_of(value, "json");
 
+    if (starts_with(value, "gauge:")) {
+        options->gauge_path = value + strlen("gauge:");
+        return NULL;
+    }
     if (json || is_one_of(value, ON " text stderr " OFF)) {
         options->report_path = NULL;
     } else if (starts_with(value, "json:") || starts_with(value, "text:")) {

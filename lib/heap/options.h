@@ -16,6 +16,7 @@ typedef struct slm_options {
     enum slm_prefault prefault;
     enum slm_report_format report;
     const char *report_path; /* NULL for stderr */
+    const char *gauge_path;  /* see gauge.h */
     bool check;
     bool log_misuse;
     bool abort_when_full;

@@ -1,5 +1,6 @@
 #include "heap/report.h"
 
+#include "heap/gauge.h"
 #include "heap/state.h"
 #include "os/raw.h"
 #include "os/size.h"
@@ -43,13 +44,11 @@ void slm_report_set_up(const char *program)
     }
 }
 
-/* The highest page that was used, and a quarter more: another run places its blocks otherwise. */
 static size_t suggested_size(const slm_heap_usage *usage)
 {
-    size_t pages = usage->extent_bytes / usage->pool.page_size;
-    size_t size = slm_size_for_pages(pages + pages / 4 + 16, slm_low_bit(usage->pool.page_size));
+    unsigned page_shift = slm_low_bit(usage->pool.page_size);
 
-    return slm_align_up(size, size < 4 * MIB ? 64 * KIB : MIB);
+    return slm_suggested_size(usage->extent_bytes >> page_shift, page_shift);
 }
 
 static void add_owners(slm_text *out)

@@ -2,6 +2,7 @@
 
 #include "heap/backing.h"
 #include "heap/faults.h"
+#include "heap/gauge.h"
 #include "heap/index.h"
 #include "pool/run.h"
 
@@ -72,6 +73,9 @@ static bool carve(slm_arena *arena, slm_page *head, size_t skip, size_t count)
     owner->peak_pages = slm_max(owner->peak_pages, owner->pages);
     tables->taken_pages += count;
     tables->peak_pages = slm_max(tables->peak_pages, tables->taken_pages);
+    if (SLM_UNLIKELY(slm_heap_gauge != NULL)) {
+        slm_gauge_raise(arena);
+    }
     return true;
 }
 

@@ -4,6 +4,7 @@
 #include "heap/backing.h"
 #include "heap/cache.h"
 #include "heap/fork.h"
+#include "heap/gauge.h"
 #include "heap/poison.h"
 #include "heap/presence.h"
 #include "heap/report.h"
@@ -58,6 +59,9 @@ void slm_heap_configure(char **environment)
     if (environment != NULL && getauxval(AT_SECURE) == 0 &&
         !slm_options_read(&slm_heap_options, environment, &error, warn)) {
         stop(buffer);
+    }
+    if (slm_heap_options.gauge_path != NULL) {
+        slm_gauge_attach(slm_heap_options.gauge_path);
     }
 }
 

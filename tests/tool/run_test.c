@@ -154,13 +154,16 @@ Test(run, the_suggested_size_suffices_and_is_not_lavish)
         "sh -c '\"$TENANT\" take 9 1048576 && cd / && \"$TENANT\" take 1 100 && echo done'",
         9 * MIB, 16 * MIB);
     expect_suggestion_holds("sh -c 'x=$(seq 300000); echo ${#x} | cat'", 2 * MIB, 20 * MIB);
+    expect_suggestion_holds("perl -e 'if (fork) { wait; exit $? >> 8 } $n = 9e6; $x = \"x\" x $n; "
+                            "exec \"true\"'",
+                            8 * MIB, 30 * MIB);
 }
 
 Test(run, stats_admit_what_they_cannot_know)
 {
     expect("TMPDIR=$PWD slabmalloc run --stats --size 4m \"$TENANT\" take 9 1048576", 3, "",
            "*1 allocation failed in 4 MiB*");
-    expect("TMPDIR=$PWD slabmalloc run --stats sh -c 'kill -KILL $$'", 137, "", "*by a signal*");
+    expect("TMPDIR=$PWD slabmalloc run --stats sh -c 'kill -KILL $$'", 137, "", "*suggested size*");
     expect_output("ls", "");
 }
 

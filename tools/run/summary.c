@@ -2,40 +2,39 @@
 
 #include "cli.h"
 #include "escape.h"
+#include "heap/gauge.h"
 #include "os/size.h"
+#include "os/system.h"
 
 #include <errno.h>
-#include <inttypes.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
-#define KIB ((uint64_t)1 << 10)
-#define MIB ((uint64_t)1 << 20)
-
-typedef struct totals {
-    size_t reports;
-    uint64_t size;
-    uint64_t peak;
-    uint64_t suggested;
-    uint64_t failures;
-} totals;
+#define KIB ((size_t)1 << 10)
+#define MIB ((size_t)1 << 20)
 
 char *summary_prepare(void)
 {
-    const char *wanted = getenv("TMPDIR");
-    /* Absolute, since the command may change folder; and in SLABMALLOC_STATS a % is special. */
-    bool usable = wanted != NULL && wanted[0] == '/' && strchr(wanted, '%') == NULL;
-    char *path = cli_format("%s/slabmalloc-stats.XXXXXX", usable ? wanted : "/tmp");
+    const char *folder = getenv("TMPDIR");
+    /* Absolute, since the command may change folder. */
+    char *path = cli_format("%s/slabmalloc-stats.XXXXXX",
+                            folder != NULL && folder[0] == '/' ? folder : "/tmp");
     int fd = mkstemp(path);
+    slm_gauge gauge = {0};
 
-    if (fd < 0) {
-        cli_say("cannot create %s for --stats: %s", quoted(path).text, strerror(errno));
+    memcpy(gauge.magic, SLM_GAUGE_MAGIC, sizeof gauge.magic);
+    if (fd < 0 || write(fd, &gauge, sizeof gauge) != (ssize_t)sizeof gauge) {
+        cli_say("cannot write %s for --stats: %s", quoted(path).text, strerror(errno));
+        if (fd >= 0) {
+            unlink(path);
+            close(fd);
+        }
         free(path);
         return NULL;
     }
-    char *setting = cli_format("json:%s", path);
+    char *setting = cli_format("gauge:%s", path);
 
     close(fd);
     setenv("SLABMALLOC_STATS", setting, 1);
@@ -43,94 +42,38 @@ char *summary_prepare(void)
     return path;
 }
 
-/* The first such key: a report's own come before its slots'. Inside a string, such as the
- * program's name, the quotes would be escaped. */
-static bool read_field(const char *line, const char *quoted_key, uint64_t *value)
+static void print_gauge(const slm_gauge *gauge)
 {
-    const char *at = strstr(line, quoted_key);
-    char *end = NULL;
+    size_t suggested = slm_suggested_size(gauge->extent_pages, slm_page_shift());
+    bool in_mib = suggested % MIB == 0;
+    bool is_largest = gauge->programs > 1 && getenv("SLABMALLOC_SHARED") == NULL;
 
-    if (at == NULL) {
-        return false;
+    if (gauge->failures > 0) {
+        cli_say("%zu allocation%s failed in %s, so the run may need more than is suggested; "
+                "measure it in a larger arena",
+                gauge->failures, gauge->failures == 1 ? "" : "s",
+                slm_size_format(gauge->arena_size).text);
     }
-    at += strlen(quoted_key);
-    *value = strtoull(at, &end, 10);
-    return end > at && (*end == ',' || *end == '}');
+    cli_say("peak use: %s%s", slm_size_format((uint64_t)gauge->peak_pages << slm_page_shift()).text,
+            is_largest ? " in the largest process" : "");
+    cli_say("suggested size: %zu%c", suggested / (in_mib ? MIB : KIB), in_mib ? 'm' : 'k');
 }
 
-static uint64_t larger(uint64_t a, uint64_t b)
+void summary_finish(char *path)
 {
-    return a > b ? a : b;
-}
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    slm_gauge gauge;
 
-static void add_report(totals *sum, const char *line)
-{
-    totals one = {0};
-
-    if (read_field(line, "\"size\":", &one.size) &&
-        read_field(line, "\"peak_bytes\":", &one.peak) &&
-        read_field(line, "\"suggested_size\":", &one.suggested) &&
-        read_field(line, "\"failures\":", &one.failures)) {
-        sum->reports++;
-        sum->size = larger(sum->size, one.size);
-        sum->peak = larger(sum->peak, one.peak);
-        sum->suggested = larger(sum->suggested, one.suggested);
-        /* In a shared arena every report counts the failures of all. */
-        sum->failures = getenv("SLABMALLOC_SHARED") != NULL ? larger(sum->failures, one.failures)
-                                                            : sum->failures + one.failures;
-    }
-}
-
-static totals read_reports(const char *path)
-{
-    FILE *file = fopen(path, "re");
-    totals sum = {0};
-    char *line = NULL;
-    size_t room = 0;
-
-    while (file != NULL && getline(&line, &room, file) > 0) {
-        add_report(&sum, line);
-    }
-    free(line);
-    if (file != NULL) {
-        fclose(file);
-    }
-    return sum;
-}
-
-static void print_totals(const totals *sum, int status)
-{
-    uint64_t unit = sum->suggested < MIB ? KIB : MIB;
-
-    if (WIFSIGNALED(status)) {
-        cli_say("the command was ended by a signal, so its own use may be missing below");
-    }
-    if (sum->failures > 0) {
-        cli_say("%" PRIu64 " allocation%s failed in %s, so the run may need more than is suggested;"
-                " measure it in a larger arena",
-                sum->failures, sum->failures == 1 ? "" : "s", slm_size_format(sum->size).text);
-    }
-    if (sum->reports > 1) {
-        cli_say("peak use: %s (the largest of %zu processes)", slm_size_format(sum->peak).text,
-                sum->reports);
+    if (fd < 0 || read(fd, &gauge, sizeof gauge) != (ssize_t)sizeof gauge) {
+        cli_say("no figures: %s was removed or cut short", quoted(path).text);
+    } else if (gauge.programs == 0) {
+        cli_say("no figures: the command did not run on the arena");
     } else {
-        cli_say("peak use: %s", slm_size_format(sum->peak).text);
+        print_gauge(&gauge);
     }
-    cli_say("suggested size: %" PRIu64 "%c", sum->suggested / unit + (sum->suggested % unit != 0),
-            unit == KIB ? 'k' : 'm');
-}
-
-void summary_finish(char *path, int status)
-{
-    totals sum = read_reports(path);
-
+    if (fd >= 0) {
+        close(fd);
+    }
     unlink(path);
     free(path);
-    if (sum.reports > 0) {
-        print_totals(&sum, status);
-    } else if (WIFSIGNALED(status)) {
-        cli_say("no figures: the command was ended by a signal before it could report");
-    } else {
-        cli_say("no figures: the command did not run on the arena, or left without calling exit");
-    }
 }
