@@ -49,6 +49,11 @@ void slm_runtime_throw_bad_alloc(void)
     slm_function *thrower =
         throw_bad_alloc != NULL ? throw_bad_alloc : slm_runtime_find(THROW_BAD_ALLOC, &found);
 
+    if (thrower == NULL) { /* a runtime that is built in is out of sight, but catches another's */
+        void *library = dlopen("libstdc++.so.6", RTLD_LAZY);
+
+        thrower = library != NULL ? (slm_function *)dlsym(library, THROW_BAD_ALLOC) : NULL;
+    }
     if (thrower != NULL) {
         thrower();
     }

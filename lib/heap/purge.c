@@ -2,88 +2,88 @@
 
 #include "heap/backing.h"
 #include "heap/faults.h"
-#include "heap/index.h"
 #include "heap/runs.h"
 
-/* Bounds the pause. The longest runs come first, and the next sweep takes what is left. */
-#define CALLS_PER_SWEEP 2048U
-#define LEAST_OUTGROWN  ((size_t)4 << 20)
-
-typedef struct sweep {
-    slm_note wanted; /* the flag of a page that is to go */
-    size_t calls_left;
-    size_t purged;
-} sweep;
+/* Effort counts in pages purged. */
+#define CALL_EFFORT    16U
+#define NOTES_PER_PAGE 256U
+#define STRIDE         ((size_t)8 << 20) /* whole huge pages, so that none is split in vain */
+#define LEAST_OUTGROWN ((size_t)4 << 20)
 
 /* Pages that stay behind keep their dirty flag, so calloc still clears them. */
-static void purge_stretch(slm_arena *arena, sweep *work, size_t from, size_t to)
+static size_t purge_stretch(slm_arena *arena, size_t from, size_t to)
 {
-    if (work->calls_left == 0) {
-        return;
+    if (!slm_backing_discard(arena, from, to - from)) {
+        return 0;
     }
-    work->calls_left--;
-    if (slm_backing_discard(arena, from, to - from)) {
-        for (size_t index = from; index < to; index++) {
-            arena->notes[index] = 0;
-        }
-        work->purged += to - from;
+    for (size_t index = from; index < to; index++) {
+        SLM_STORE(arena->notes[index], 0);
     }
+    arena->tables->dirty_pages -= to - from;
+    return to - from;
 }
 
-static void sweep_run(slm_arena *arena, sweep *work, size_t index, size_t end)
+/* Purges the pages with the flag `wanted`, and returns the effort. Notes of pages in use change
+ * under other locks, but never have either flag. */
+static size_t sweep_stride(slm_arena *arena, slm_sweep *sweep, size_t end, slm_note wanted)
 {
     slm_note *notes = arena->notes;
+    size_t effort = (end - sweep->next) / NOTES_PER_PAGE + 1;
 
-    while (index < end) {
+    for (size_t index = sweep->next; index < end; index++) {
         size_t from = index;
 
-        while (index < end && (notes[index] & work->wanted) != 0) {
+        while (index < end && (SLM_LOAD(notes[index]) & wanted) != 0) {
             index++;
         }
         if (index > from) {
-            purge_stretch(arena, work, from, index);
+            sweep->purged += purge_stretch(arena, from, index);
+            effort += CALL_EFFORT + index - from;
         }
-        for (; index < end && (notes[index] & work->wanted) == 0; index++) {
-            if ((notes[index] & SLM_NOTE_DIRTY) != 0) {
-                notes[index] |= SLM_NOTE_AGED;
-            }
+        if (index < end && (SLM_LOAD(notes[index]) & SLM_NOTE_FREED) != 0) {
+            SLM_STORE(notes[index], notes[index] | SLM_NOTE_AGED);
         }
     }
+    sweep->next = end;
+    return effort;
 }
 
-static size_t sweep_all(slm_arena *arena, sweep work)
+static bool advance(slm_arena *arena, slm_sweep *sweep, size_t effort, slm_note wanted)
 {
-    slm_page *head = NULL;
+    size_t purged_before = sweep->purged;
 
-    if (!arena->purges) {
-        return 0;
-    }
     slm_runs_lock(arena);
-    while ((head = slm_index_next_shorter(arena->pool, head)) != NULL) {
-        size_t index = (size_t)(head - arena->pages);
+    size_t extent = arena->tables->annex.extent;
 
-        sweep_run(arena, &work, index, slm_min(index + head->slab, arena->tables->annex.extent));
+    for (size_t spent = 0; spent < effort && sweep->next < extent;) {
+        uintptr_t end = slm_align_up((uintptr_t)slm_arena_data(arena, sweep->next) + 1, STRIDE);
+
+        spent += sweep_stride(arena, sweep, slm_min(slm_arena_index(arena, (void *)end), extent),
+                              wanted);
     }
-    arena->tables->dirty_pages -= work.purged;
-    slm_faults_after_purge(arena, work.purged);
+    slm_faults_after_purge(arena, sweep->purged - purged_before);
     slm_runs_unlock(arena);
-    return work.purged;
+    return sweep->next >= extent;
 }
 
-size_t slm_purge_sweep(slm_arena *arena)
+bool slm_purge_advance(slm_arena *arena, slm_sweep *sweep, size_t effort)
 {
-    return sweep_all(arena, (sweep){.wanted = SLM_NOTE_AGED, .calls_left = CALLS_PER_SWEEP});
+    return advance(arena, sweep, effort, SLM_NOTE_AGED);
 }
 
 size_t slm_purge_all(slm_arena *arena)
 {
-    return sweep_all(arena, (sweep){.wanted = SLM_NOTE_DIRTY, .calls_left = SIZE_MAX});
+    slm_sweep sweep = {0};
+
+    if (arena->purges) {
+        advance(arena, &sweep, SIZE_MAX, SLM_NOTE_FREED);
+    }
+    return sweep.purged;
 }
 
 void slm_purge_if_outgrown(slm_arena *arena, size_t index, size_t count)
 {
     size_t grown_to = arena->grown_to;
-    sweep work = {.calls_left = 1};
 
     if (count << arena->page_shift < LEAST_OUTGROWN) {
         return;
@@ -91,7 +91,6 @@ void slm_purge_if_outgrown(slm_arena *arena, size_t index, size_t count)
     arena->grown_to = 0;
     if (arena->purges && count <= grown_to - grown_to / 8 &&
         count >= grown_to / 2 - grown_to / 16) {
-        purge_stretch(arena, &work, index, index + count);
-        arena->tables->dirty_pages -= work.purged;
+        purge_stretch(arena, index, index + count);
     }
 }

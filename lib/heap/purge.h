@@ -1,13 +1,19 @@
-/* Giving free pages back to the system. */
+/* Giving free pages back to the system. A sweep passes over the notes in address order: it purges
+ * the pages that have stayed free since the last one, and marks those that are free now. */
 #ifndef SLM_HEAP_PURGE_H
 #define SLM_HEAP_PURGE_H
 
 #include "heap/arena.h"
 
-/* These two take the run lock, and return how many pages went. */
+typedef struct slm_sweep {
+    size_t next; /* page */
+    size_t purged;
+} slm_sweep;
 
-/* Purges the pages that have stayed free since the last sweep, and notes those free now. */
-size_t slm_purge_sweep(slm_arena *arena);
+/* Takes the run lock and goes on with a sweep, for about as long as it takes to purge `effort`
+ * pages. Returns whether it has reached the end. */
+bool slm_purge_advance(slm_arena *arena, slm_sweep *sweep, size_t effort);
+/* Takes the run lock and purges every free page. Returns how many went. */
 size_t slm_purge_all(slm_arena *arena);
 
 /* For a run that has just been freed, still under the run lock. When an array has moved to a

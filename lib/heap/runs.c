@@ -164,7 +164,7 @@ static void release(slm_arena *arena, unsigned owner, size_t index, size_t count
     slm_note *notes = &arena->notes[index];
 
     for (size_t i = 0; i < count; i++) {
-        notes[i] = SLM_NOTE_DIRTY | flags;
+        notes[i] = SLM_NOTE_DIRTY | SLM_NOTE_FREED | flags;
     }
     slm_order_stores();
     slm_run_blank(head, count);

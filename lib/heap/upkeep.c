@@ -11,7 +11,16 @@
 #define URGENT_PERIOD     63U
 #define BRISK_MS          20U
 
-static uint32_t last_sweep;
+/* A sweep goes in slices. Each may work for a seventh or so of the time since the last. */
+#define SHORTEST_PAUSE_MS 4U
+#define EFFORT_PER_MS     512U
+
+static struct {
+    slm_sweep sweep;
+    bool under_way;
+    bool taken; /* by the thread that is at it */
+    uint32_t last_slice;
+} sweeping;
 static size_t dirty_at_alarm; /* the dirty bytes when the caches were last alerted, or fewer */
 
 static void alert_caches(void)
@@ -24,19 +33,51 @@ static void alert_caches(void)
     }
 }
 
-/* After a spike, a few cached blocks and spare pages each pin a page of it. */
-static void sweep(slm_arena *arena)
+/* Another thread may have read the clock a little later than we did. */
+static bool slice_is_due(size_t dirty, uint32_t now)
+{
+    uint32_t pause = now - SLM_LOAD(sweeping.last_slice) + SWEEP_INTERVAL_MS;
+
+    return SLM_LOAD(sweeping.under_way)
+               ? pause >= SWEEP_INTERVAL_MS + SHORTEST_PAUSE_MS
+               : dirty > SLM_DIRTY_ALLOWANCE && pause >= 2 * SWEEP_INTERVAL_MS;
+}
+
+/* Returns the pages that the sweep purged, if this slice ends it. */
+static size_t sweep_a_slice(slm_arena *arena, uint32_t now)
+{
+    uint32_t pause = sweeping.under_way ? now - sweeping.last_slice : SHORTEST_PAUSE_MS;
+
+    if (!sweeping.under_way) {
+        sweeping.sweep = (slm_sweep){0};
+    }
+    bool ended = slm_purge_advance(arena, &sweeping.sweep,
+                                   slm_min(pause, SWEEP_INTERVAL_MS) * EFFORT_PER_MS);
+
+    SLM_STORE(sweeping.under_way, !ended);
+    SLM_STORE(sweeping.last_slice, now);
+    if (ended) {
+        SLM_STORE(dirty_at_alarm, 0);
+    }
+    return ended ? sweeping.sweep.purged : 0;
+}
+
+static void sweep(slm_arena *arena, size_t dirty, uint32_t now)
 {
     slm_cache *cache = slm_enter();
-    size_t purged = slm_purge_sweep(arena) << arena->page_shift;
+    size_t purged = 0;
 
+    if (!__atomic_exchange_n(&sweeping.taken, true, __ATOMIC_ACQUIRE)) {
+        purged = slice_is_due(dirty, now) ? sweep_a_slice(arena, now) : 0;
+        __atomic_store_n(&sweeping.taken, false, __ATOMIC_RELEASE);
+    }
     slm_leave(cache);
-    if (purged >= URGENT_BYTES) {
+    /* After a spike, a few cached blocks and spare pages each pin a page of it. */
+    if (purged << arena->page_shift >= URGENT_BYTES) {
         slm_threads_seize();
         slm_threads_drain();
         slm_threads_release();
     }
-    SLM_STORE(dirty_at_alarm, 0);
 }
 
 /* A thread that allocates slowly must look at the clock each time, a brisk one only now and then.
@@ -61,7 +102,6 @@ void slm_upkeep_now(slm_cache *cache, bool after_pops)
     }
     slm_self.in_upkeep = true;
     uint32_t now = (uint32_t)slm_coarse_ms();
-    uint32_t last = SLM_LOAD(last_sweep);
 
     if (after_pops && cache != &slm_common_cache) {
         set_period(cache, dirty, now);
@@ -70,11 +110,8 @@ void slm_upkeep_now(slm_cache *cache, bool after_pops)
         SLM_STORE(dirty_at_alarm, dirty);
         alert_caches();
     }
-    /* Another thread may have read the clock a little later than we did. */
-    if (dirty > SLM_DIRTY_ALLOWANCE && now - last + SWEEP_INTERVAL_MS >= 2 * SWEEP_INTERVAL_MS &&
-        __atomic_compare_exchange_n(&last_sweep, &last, now, false, __ATOMIC_RELAXED,
-                                    __ATOMIC_RELAXED)) {
-        sweep(arena);
+    if (slice_is_due(dirty, now)) {
+        sweep(arena, dirty, now);
     }
     slm_self.in_upkeep = false;
 }
