@@ -52,3 +52,4 @@ dist_man_MANS += man/slm_heap_flush.3
 dist_man_MANS += man/slm_heap_owners.3
 dist_man_MANS += man/slm_heap_pool.3
 dist_man_MANS += man/slm_heap_stats.3
+dist_man_MANS += man/slabmalloc.7

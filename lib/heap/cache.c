@@ -17,7 +17,7 @@
 #define REFILL_BYTES   (16 * KIB)
 #define FREEING_BYTES  (32 * KIB) /* the room that frees alone can earn */
 #define RUN_BYTES      (8 * MIB)
-#define ALL_RUN_BYTES  (32 * MIB)
+#define ALL_RUN_BYTES  (32 * MIB) /* or an eighth of the heap, for all threads */
 #define LONGEST_HUNGER 256U
 
 _Static_assert(1 + 5 * MOST_CHUNKS + 256 + 128 + 64 + 4 * FEWEST_CHUNKS +
@@ -149,14 +149,18 @@ static void set_room(slm_cache *cache, unsigned role, size_t room)
     cache->bins[role].limit = (uint16_t)(cache->books[role].base + room);
 }
 
-/* Nobody can empty the caches of another process, so in a zone each process gets its share. */
+/* Nobody can empty the caches of another process, so in a zone each process gets its share. One
+ * owner's number is usually spare there. */
 static size_t run_budget(const slm_arena *arena)
 {
     size_t threads = slm_max(slm_threads_count(), 1);
-    size_t processes = arena->presence != NULL ? SLM_LOAD(arena->tables->last_owner) : 1;
-    size_t all = slm_min(ALL_RUN_BYTES, arena->span / 32 / processes);
+    size_t processes =
+        arena->presence != NULL ? slm_max(SLM_LOAD(arena->tables->last_owner), 2) - 1 : 1;
+    size_t all =
+        slm_max(ALL_RUN_BYTES >> arena->page_shift, SLM_LOAD(arena->tables->taken_pages) / 8);
 
-    return slm_min(RUN_BYTES, all / threads) >> arena->page_shift;
+    all = slm_min(all, arena->page_count / 32 / processes);
+    return slm_min(RUN_BYTES >> arena->page_shift, all / threads);
 }
 
 /* When the budget has long been spent, every bin gives up half, and the busy ones win it back. */

@@ -66,11 +66,18 @@ static void make_idle(slm_cache *cache)
     threads.idle = cache;
 }
 
+/* While glibc runs destructors, it takes the thread's other keys for cleared already. A fork that
+ * found us waiting for its locks would leave their values to the child's next thread. So the first
+ * call only asks for another round, and each call sets the key, which corrects glibc's belief. */
 static void end_thread(void *value)
 {
+    pthread_setspecific(threads.key, &threads);
+    if (value != &threads) {
+        return;
+    }
     slm_cache *cache = slm_enter();
 
-    (void)value;
+    pthread_setspecific(threads.key, NULL);
     slm_cache_empty(cache);
     slm_self.cache = &slm_common_cache;
     slm_self.uncached = true;
