@@ -39,7 +39,8 @@ SLM_INLINE int slm_block_find(const slm_pool *pool, const void *pointer, unsigne
 
     *block = (slm_block){.size = (size_t)1 << shift,
                          .chunks = {page, pool->start + (index << page_shift), shift, page_shift,
-                                    slm_page_kind(&seen)}};
+                                    slm_page_kind(&seen)},
+                         .bit = {.word = &page->slab}};
     if (block->chunks.kind == SLM_KIND_RUN) {
         return slm_block_find_run(seen.slab, offset, block);
     }
