@@ -3,6 +3,7 @@
 
 #include <criterion/criterion.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <pthread.h>
@@ -39,9 +40,15 @@ static void follow_a_life(void)
     cr_assert(slm_process_life(token_of(child)) == SLM_DEAD && errno == EDOM);
 }
 
-static void *stop_after_leader(void *leader)
+static void *stop_after_leader(void *unused)
 {
-    EXPECT(pthread_join(*(pthread_t *)leader, NULL) == 0);
+    int fd = open("/proc/self/stat", O_RDONLY);
+    char status[64] = "";
+
+    (void)unused;
+    while (strstr(status, ") Z") == NULL) {
+        EXPECT(usleep(200) == 0 && pread(fd, status, sizeof status - 1, 0) > 0);
+    }
     _exit(raise(SIGSTOP));
 }
 
@@ -51,12 +58,10 @@ static void outlive_the_first_thread(void)
     pid_t child = fixture_fork();
 
     if (child == 0) {
-        static pthread_t leader;
         pthread_t other;
 
-        leader = pthread_self();
-        EXPECT(pthread_create(&other, NULL, stop_after_leader, &leader) == 0);
-        pthread_exit(NULL);
+        EXPECT(pthread_create(&other, NULL, stop_after_leader, NULL) == 0);
+        syscall(SYS_exit, 0);
     }
     await(child, WSTOPPED);
     cr_assert_eq(slm_process_life(token_of(child)), SLM_ALIVE);
