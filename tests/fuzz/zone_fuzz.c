@@ -2,6 +2,7 @@
  * starts behind the magic number. The zone must be refused, with a reason and without a change, or
  * open; and one that opens and passes the pool's check must be usable. */
 /* flags: -max_len=256 */
+#include "fuzz/target.h"
 #include "zone/header.h"
 
 #include <fcntl.h>
@@ -12,8 +13,6 @@
 
 #define POOL_PAGES 8U
 #define EDIT_BYTES 4U /* an operation, a place of two bytes, and a value */
-
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t length);
 
 enum operation {
     SET_IN_HEADER,
@@ -29,13 +28,6 @@ static char path[64];
 static unsigned char *sound;
 static size_t page_size;
 static size_t file_size;
-
-static void require(bool condition)
-{
-    if (!condition) {
-        abort();
-    }
-}
 
 static void remove_file(void)
 {
