@@ -6,15 +6,16 @@
  *
  * The receiver is started with exec, so it joins the arena. A child that only forked would have a
  * private copy of the list. */
-#define _POSIX_C_SOURCE 200809L
+#ifndef _GNU_SOURCE
+#define _GNU_SOURCE /* for environ */
+#endif
 
 #include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
-
-extern char **environ;
+#include <unistd.h>
 
 struct word {
     struct word *next;

@@ -53,7 +53,7 @@ void arena_check(void)
     cr_assert_eq(slm_heap_zone_visit(name, true, PATIENCE_MS, &why), SLM_VISIT_DONE, "%s", buffer);
 }
 
-slm_heap_usage arena_settle(void)
+slm_heap_usage arena_peek(void)
 {
     char buffer[512];
     slm_text why = slm_text_in(buffer, sizeof buffer);
@@ -61,13 +61,18 @@ slm_heap_usage arena_settle(void)
     slm_zone_file file;
     slm_view view;
 
-    arena_check();
     cr_assert_eq(slm_zone_file_open(name, &file, &why), SLM_ZONE_OK, "%s", buffer);
     cr_assert(slm_view_open(&view, slm_zone_file_read, &file, file.pool, &why) &&
                   slm_heap_view_usage(&view, &usage, &why),
               "%s", buffer);
     slm_zone_file_close(&file);
     return usage;
+}
+
+slm_heap_usage arena_settle(void)
+{
+    arena_check();
+    return arena_peek();
 }
 
 size_t arena_taken(void)
@@ -109,6 +114,16 @@ static pid_t fork_into_pid_namespace(void)
     return (pid_t)child;
 }
 
+static pid_t fork_checking(void)
+{
+    pid_t child = fork();
+
+    if (child == 0) {
+        setenv("SLABMALLOC_CHECK", "1", 1);
+    }
+    return child;
+}
+
 static member launch_with(pid_t (*split)(void))
 {
     int ends[2];
@@ -143,6 +158,11 @@ member member_start(void)
 member member_start_in_pid_namespace(void)
 {
     return greeted(launch_with(fork_into_pid_namespace));
+}
+
+member member_start_checking(void)
+{
+    return greeted(launch_with(fork_checking));
 }
 
 void member_send(member who, order told)

@@ -22,6 +22,8 @@ const char *arena_name(void);
 /* A suite's .fini. */
 void arena_remove(void);
 
+/* Reads the zone's file, and changes nothing. */
+slm_heap_usage arena_peek(void);
 /* These four assert that the heap is sound, and reclaim what dead members left. For all but the
  * first, the living ones must be idle. */
 void arena_check(void);
@@ -30,9 +32,10 @@ slm_heap_usage arena_settle(void);
 size_t arena_taken(void);
 void arena_expect_empty(void);
 
-/* Both return once the member has joined. A member ends with the test at the latest. */
+/* These return once the member has joined. A member ends with the test at the latest. */
 member member_start(void);
 member member_start_in_pid_namespace(void);
+member member_start_checking(void); /* with SLABMALLOC_CHECK */
 /* Does not wait: the first answer says that it has joined. */
 member member_launch(void);
 /* Turns the calling process into a member. `argument` may be NULL. */

@@ -1,4 +1,4 @@
-/* fork and its relatives. The scenarios are in forks.c, fork_threads.c and fork_signals.c. */
+/* fork and its relatives. The scenarios are in forks.c, and in the files that forks.h names. */
 #include "shared/crew.h"
 #include "support/run.h"
 
@@ -48,6 +48,9 @@ SCENARIO(handlers, "")
 SCENARIO(early_handlers, "")
 SCENARIO(without_handlers, "joined\n")
 SCENARIO(failed_fork, "")
+SCENARIO(no_memory, "slabmalloc: fork: no memory for the child's copy of the shared heap\n")
+SCENARIO(stack_in_heap,
+         "slabmalloc: fork: this stack lies in the shared heap, so the child cannot run\n")
 SCENARIO(close_all, "")
 SCENARIO(exec, "joined\n")
 SCENARIO(vfork, "joined\n")

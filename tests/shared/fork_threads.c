@@ -10,6 +10,7 @@
 #include <stdatomic.h>
 
 #define FORKS 100
+#define SLOTS 64
 #define KEYS  100 /* glibc keeps the values of all but the first 32 in the heap */
 
 static atomic_bool stopping;
@@ -20,11 +21,11 @@ static FILE *locked_file;
 static void *allocate(void *unused)
 {
     uint64_t seed = (uint64_t)started++;
-    void *blocks[64] = {0};
-    size_t sizes[64] = {0};
+    static _Thread_local void *blocks[SLOTS];
+    size_t sizes[SLOTS] = {0};
 
     while (!stopping) {
-        size_t i = random_below(&seed, 64);
+        size_t i = random_below(&seed, SLOTS);
 
         EXPECT(blocks[i] == NULL || stamp_intact(blocks[i], sizes[i], i));
         free(blocks[i]);

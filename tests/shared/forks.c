@@ -4,74 +4,14 @@
 #include "shared/early.h"
 #include "shared/stamp.h"
 
-#include <errno.h>
 #include <fcntl.h>
-#include <linux/filter.h>
-#include <linux/seccomp.h>
 #include <pthread.h>
-#include <signal.h>
 #include <slabmalloc.h>
 #include <spawn.h>
-#include <sys/prctl.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
-#include <sys/wait.h>
 
 static sample inherited;
 static char *own_path;
-
-bool heap_is_shared(void)
-{
-    slm_heap_usage usage;
-
-    slm_heap_stats(&usage);
-    return usage.shared != 0;
-}
-
-void expect_sound_heap(void)
-{
-    char why[200];
-
-    EXPECT_MSG(slm_heap_check(why, sizeof why) == 0, "%s", why);
-}
-
-static int wait_for(pid_t child)
-{
-    int status = 0;
-
-    EXPECT(child > 0);
-    while (waitpid(child, &status, 0) != child) {
-        EXPECT(errno == EINTR);
-    }
-    return status;
-}
-
-void expect_clean_exit(pid_t child)
-{
-    int status = wait_for(child);
-
-    EXPECT_MSG(status == 0, "the child ended with status %#x", (unsigned)status);
-}
-
-void in_child(void (*body)(void))
-{
-    pid_t child = fork();
-
-    if (child == 0) {
-        body();
-        expect_sound_heap();
-        _exit(0);
-    }
-    expect_clean_exit(child);
-}
-
-void use_heap(void)
-{
-    sample blocks = sample_alloc(200);
-
-    EXPECT(sample_intact(&blocks, 200));
-    sample_free(&blocks);
-}
 
 static void spoil_inherited(void)
 {
@@ -240,30 +180,6 @@ static void with_system(void)
     EXPECT(system("\"$FORKS\" joined") == 0);
 }
 
-static void refuse_clone(void)
-{
-    struct sock_filter rules[] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_clone, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EAGAIN),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-    };
-    struct sock_fprog filter = {sizeof rules / sizeof *rules, rules};
-
-    EXPECT(prctl(PR_SET_NO_NEW_PRIVS, 1L, 0L, 0L, 0L) == 0);
-    EXPECT(prctl(PR_SET_SECCOMP, (long)SECCOMP_MODE_FILTER, &filter) == 0);
-}
-
-static void failed_fork(void)
-{
-    struct sigaction action;
-
-    refuse_clone();
-    EXPECT(fork() == -1 && errno == EAGAIN);
-    EXPECT(sigaction(SIGSEGV, NULL, &action) == 0 && action.sa_handler == SIG_DFL);
-    use_heap();
-}
-
 /* The heap must neither need its descriptor, nor come back on that of a standard stream. */
 static void close_all(void)
 {
@@ -273,32 +189,6 @@ static void close_all(void)
     for (int expected = 0; expected <= STDERR_FILENO; expected++) {
         EXPECT(open("/dev/null", O_RDWR) == expected);
     }
-}
-
-static long faults_of(int who)
-{
-    struct rusage usage;
-
-    EXPECT(getrusage(who, &usage) == 0);
-    return usage.ru_minflt + usage.ru_majflt;
-}
-
-/* Without huge pages, each page that is copied or set up is one fault. */
-static void cost(void)
-{
-    const char *setting = getenv("OWN_BYTES");
-
-    EXPECT(setting != NULL && prctl(PR_SET_THP_DISABLE, 1L, 0L, 0L, 0L) == 0);
-    void *block = stamp_alloc(strtoul(setting, NULL, 10) + 1, 0);
-    long before = faults_of(RUSAGE_SELF) + faults_of(RUSAGE_CHILDREN);
-    pid_t child = fork();
-
-    if (child == 0) {
-        _exit(!stamp_intact(block, 1, 0));
-    }
-    expect_clean_exit(child);
-    printf("%ld\n", faults_of(RUSAGE_SELF) + faults_of(RUSAGE_CHILDREN) - before);
-    free(block);
 }
 
 static const struct {
@@ -311,9 +201,11 @@ static const struct {
     {"handlers", handlers},
     {"early_handlers", child_writes},
     {"without_handlers", without_handlers},
-    {"failed_fork", failed_fork},
+    {"failed_fork", fork_refused},
+    {"no_memory", fork_without_memory},
+    {"stack_in_heap", fork_on_a_stack_in_the_heap},
     {"close_all", close_all},
-    {"cost", cost},
+    {"cost", fork_and_count_faults},
     {"joined", joined},
     {"exec", fork_and_exec},
     {"vfork", with_vfork},

@@ -1,17 +1,14 @@
-/* What the fork scenarios have in common. Each runs in a process on a shared heap. */
+/* The fork scenarios. Each runs in a process on a shared heap. */
 #ifndef TESTS_SHARED_FORKS_H
 #define TESTS_SHARED_FORKS_H
 
-#include <stdbool.h>
-#include <sys/types.h>
+#include "shared/inside.h"
 
-bool heap_is_shared(void);
-void expect_sound_heap(void);
-void expect_clean_exit(pid_t child);
-/* Forks, runs `body` and the heap's check in the child, and waits for it. */
-void in_child(void (*body)(void));
-/* Allocates, overwrites and frees blocks of every size. */
-void use_heap(void);
+/* fork_limits.c */
+void fork_refused(void);
+void fork_without_memory(void);
+void fork_on_a_stack_in_the_heap(void);
+void fork_and_count_faults(void);
 
 /* fork_threads.c */
 void fork_beside_busy_threads(void);

@@ -9,7 +9,8 @@
 #include <time.h>
 #include <unistd.h>
 
-#define HOLDER       1   /* its number in the arena: it joins first */
+#define HOLDER       1 /* their numbers in the arena, which they get in the order of joining */
+#define WAITER       2
 #define LONG_WAIT_MS 300 /* many times the interval at which a waiter asks after the holder */
 #define LONG_RUN     (2 * MIB)
 #define CHUNK        64
@@ -59,7 +60,7 @@ static void block_on_run_lock(member (*start_holder)(void), member (*start_waite
     start_both(start_holder, start_waiter);
     TELL(holder, CONTEND, LONG_RUN);
     stop_holder_when(holds_run_lock);
-    member_send(waiter, (order){PUSH, LONG_RUN, 1});
+    member_send(waiter, ORDER(PUSH, LONG_RUN, 1));
     expect_waiter_blocked();
 }
 
@@ -95,7 +96,7 @@ Test(holder, a_stopped_one_keeps_a_shard_lock)
 
     TELL(holder, CONTEND, CHUNK);
     stop_holder_when(holds_shard_lock);
-    member_send(waiter, (order){.verb = FREE_ADDRESS, .first = block});
+    member_send(waiter, ORDER(FREE_ADDRESS, block));
     expect_waiter_blocked();
     expect_both_finish();
 }
@@ -126,15 +127,25 @@ Test(holder, a_dead_one_loses_the_lock_to_a_namesake_in_another_pid_namespace)
     expect_takeover();
 }
 
-/* The newcomer gets the dead holder's number, and must not take the lock for its own. */
-Test(holder, a_dead_one_loses_the_lock_when_its_number_is_used_again)
+static bool holds_waiters_shard_lock(void)
 {
-    block_on_run_lock(member_start, member_start);
-    kill(waiter.pid, SIGSTOP);
-    cr_assert_eq(waitpid(waiter.pid, NULL, WUNTRACED), waiter.pid);
+    return image_shard_lock_is_held(&image, WAITER);
+}
+
+/* The first newcomer reclaims the holder's number, and the second lives on under it. */
+Test(holder, a_dead_one_loses_the_lock_although_its_number_is_in_use_again)
+{
+    start_both(member_start, member_start);
+    TELL(holder, AUDIT);
+    stop_holder_when(holds_waiters_shard_lock);
     member_kill(holder);
     member_dismiss(member_start());
-    kill(waiter.pid, SIGCONT);
+    member namesake = member_start();
+
+    cr_assert(holds_waiters_shard_lock());
+    TELL(waiter, PUSH, CHUNK, 1);
+    member_dismiss(namesake);
+    member_send(waiter, ORDER(FLUSH));
     expect_takeover();
 }
 

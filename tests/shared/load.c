@@ -1,5 +1,6 @@
 #include "shared/load.h"
 
+#include "shared/inside.h"
 #include "shared/stamp.h"
 #include "support/random.h"
 
@@ -11,6 +12,7 @@
 #define CALLS_PER_POLL  128
 #define LARGEST_SHIFT   17
 #define SUPPLY_PAUSE_MS 1
+#define ROUNDS_PER_FORK 16
 
 typedef struct churner {
     uint64_t seed;
@@ -86,9 +88,15 @@ void load_churn(uint64_t seed, mailbox *box)
     EXPECT(pthread_join(thread, NULL) == 0);
 }
 
+/* A forked copy has to be sound although others are freeing this process's blocks, and dying. */
 void load_supply(mailbox *box)
 {
+    unsigned rounds = 0;
+
     do {
+        if (++rounds % ROUNDS_PER_FORK == 0) {
+            in_child(use_heap);
+        }
         for (size_t place = 0; place < MAILBOX_SIZE; place++) {
             if (box->letters[place] == NULL) {
                 box->letters[place] = stamp_alloc(letter_size(place), place);
@@ -107,5 +115,12 @@ void load_contend(size_t size)
             free(stamp_write(block, 1, 0));
             slm_heap_flush();
         }
+    }
+}
+
+void load_audit(void)
+{
+    while (!order_is_waiting(0)) {
+        expect_sound_heap();
     }
 }

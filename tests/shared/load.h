@@ -12,5 +12,6 @@ typedef struct mailbox {
 void load_churn(uint64_t seed, mailbox *box);
 void load_supply(mailbox *box);
 void load_contend(size_t size);
+void load_audit(void);
 
 #endif

@@ -19,13 +19,13 @@ TestSuite(load, .fini = arena_remove);
 typedef struct killer {
     uint64_t seed;
     uintptr_t mailbox;
-    member supplier; /* its blocks are freed by the victims, which so die holding its locks */
+    member supplier; /* the victims free its blocks, and so can die holding its locks */
     member victims[VICTIMS];
 } killer;
 
 static member start_churning(killer *self)
 {
-    member started = member_start();
+    member started = random_below(&self->seed, 8) == 0 ? member_start_checking() : member_start();
 
     TELL(started, CHURN, (uintptr_t)random_next(&self->seed), self->mailbox);
     return started;

@@ -1,6 +1,7 @@
 /* A process on a shared heap that does as it is told, until its socket is closed.
  * Usage: member [marked | litter]. */
 #include "shared/early.h"
+#include "shared/inside.h"
 #include "shared/load.h"
 #include "shared/stamp.h"
 
@@ -10,7 +11,6 @@
 #include <spawn.h>
 #include <sys/ptrace.h>
 #include <sys/syscall.h>
-#include <sys/wait.h>
 
 #define STACK_DEPTH 4096
 #define MOST_OWNERS 512
@@ -111,13 +111,6 @@ static size_t find_owner(long pid, slm_heap_owner *found)
     return count;
 }
 
-static void await(pid_t child)
-{
-    int status = 0;
-
-    EXPECT(child > 0 && waitpid(child, &status, 0) == child && status == 0);
-}
-
 static void litter(void)
 {
     char path[] = MEMBER_PATH;
@@ -125,7 +118,7 @@ static void litter(void)
     pid_t child = 0;
 
     EXPECT(posix_spawn(&child, path, NULL, NULL, (char *[]){path, role, NULL}, environ) == 0);
-    await(child);
+    expect_clean_exit(child);
 }
 
 static void fork_briefly(void)
@@ -135,7 +128,7 @@ static void fork_briefly(void)
     if (child == 0) {
         _exit(0);
     }
-    await(child);
+    expect_clean_exit(child);
 }
 
 static void replace_descriptors(void)
@@ -210,7 +203,6 @@ static uintptr_t obey_about_stack(order told)
 static void obey(order told, answer *result)
 {
     void *address = (void *)told.first;
-    char why[200];
 
     switch (told.verb) {
     case MAKE_PARCEL:
@@ -253,7 +245,7 @@ static void obey(order told, answer *result)
         result->value = find_owner((long)told.first, &result->owner);
         break;
     case CHECK_HEAP:
-        EXPECT_MSG(slm_heap_check(why, sizeof why) == 0, "%s", why);
+        expect_sound_heap();
         break;
     default:
         obey_about_process(told.verb);
@@ -276,6 +268,9 @@ static void serve(order told)
     } else if (told.verb == CONTEND) {
         reply(&result);
         load_contend(told.first);
+    } else if (told.verb == AUDIT) {
+        reply(&result);
+        load_audit();
     } else {
         obey(told, &result);
         reply(&result);

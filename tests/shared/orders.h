@@ -44,6 +44,7 @@ enum verb {
     CHURN,   /* (seed, mailbox or 0) in two threads, which also free what is in the mailbox */
     SUPPLY,  /* gives the address of a mailbox, and keeps it filled */
     CONTEND, /* (size) allocates and frees, as fast as it can */
+    AUDIT,   /* checks the heap, which takes everybody's locks */
 
     MARK /* stops for the stepkill harness */
 };

@@ -96,7 +96,7 @@ Test(reclaim, after_exec_of_a_program_on_glibc)
 {
     char byte = 0;
 
-    member_send(leaver, (order){.verb = EXEC_CAT});
+    member_send(leaver, ORDER(EXEC_CAT));
     cr_assert(write(leaver.socket, &byte, 1) == 1 && read(leaver.socket, &byte, 1) == 1);
     expect_pages_back(RUN_BYTES);
 }

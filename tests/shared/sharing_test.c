@@ -20,12 +20,12 @@ TestSuite(sharing, .init = plan, .fini = arena_remove);
 
 static slm_heap_usage usage_seen_by(member who)
 {
-    return member_ask(who, (order){.verb = USAGE}).usage;
+    return member_ask(who, ORDER(USAGE)).usage;
 }
 
 static slm_heap_owner owner_seen_by(member who, pid_t pid)
 {
-    return member_ask(who, (order){.verb = OWNER, .first = (uintptr_t)pid}).owner;
+    return member_ask(who, ORDER(OWNER, (uintptr_t)pid)).owner;
 }
 
 static void expect_refusal(run_result result, const char *words)
@@ -138,6 +138,18 @@ Test(sharing, another_process_reads_writes_and_frees_a_block)
     TELL(sender, FLUSH);
     cr_assert_leq(usage_seen_by(sender).used_bytes, before);
     arena_check();
+}
+
+Test(sharing, processes_with_and_without_slabmalloc_check_free_for_each_other)
+{
+    member pair[2] = {member_start(), member_start_checking()};
+
+    for (uintptr_t round = 0; round < 8; round++) {
+        TELL(pair[round % 2], FREE_PARCEL, TELL(pair[1 - round % 2], MAKE_PARCEL, round));
+        TELL(pair[round / 2 % 2], HOARD, 64, MIB);
+        TELL(pair[round / 2 % 2], RELEASE);
+        TELL(pair[1], CHECK_HEAP);
+    }
 }
 
 Test(sharing, a_stream_of_handed_over_blocks_does_not_fill_the_arena)
