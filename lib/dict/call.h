@@ -87,7 +87,8 @@ SLM_INLINE slm_dict_status slm_call_begin(slm_call *call, const slm_dict *dict, 
                        .key = key,
                        .key_length = key_length,
                        .hash = (uint32_t)slm_hash(dict->seed, key, key_length)};
-    __builtin_prefetch(slm_dict_bucket(dict, call->hash));
+    /* A guess, made before the lock so that the lock is not held through the cache misses. */
+    __builtin_prefetch(slm_entry_at(dict, SLM_LOAD(*slm_dict_bucket(dict, call->hash))));
     if (!slm_dict_enter(dict, NULL)) {
         return SLM_DICT_DAMAGED;
     }

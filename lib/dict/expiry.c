@@ -29,7 +29,7 @@ static void sweep(slm_call *call, unsigned most)
 {
     const slm_dict *dict = call->dict;
 
-    for (; most > 0 && dict->state->oldest != 0; most--) {
+    for (; most > 0 && slm_order_oldest(dict) != 0; most--) {
         slm_entry *oldest = slm_entry_at(dict, dict->state->oldest);
 
         if (!slm_call_expired(call, oldest)) {
@@ -142,6 +142,7 @@ slm_dict_status slm_dict_flush_all(slm_dict *dict)
     if (!slm_dict_enter(dict, NULL)) {
         return SLM_DICT_DAMAGED;
     }
+    slm_order_settle(dict);
     for (slm_ref ref = dict->state->oldest; ref != 0; ref = slm_entry_at(dict, ref)->newer) {
         set_expiry(dict, slm_entry_at(dict, ref), LONG_AGO);
     }
@@ -157,6 +158,7 @@ slm_dict_status slm_dict_flush_expired(slm_dict *dict, size_t limit, size_t *rem
     if (!slm_dict_enter(dict, NULL)) {
         return SLM_DICT_DAMAGED;
     }
+    slm_order_settle(dict);
     for (slm_ref ref = dict->state->oldest; ref != 0 && (limit == 0 || count < limit);) {
         slm_entry *entry = slm_entry_at(dict, ref);
 

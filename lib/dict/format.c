@@ -1,7 +1,6 @@
 #include "dict/format.h"
 
 #define SMALLEST_ENTRY_BLOCK 128U
-#define CACHE_LINE           64U
 #define LEAST_STAGE          ((size_t)1 << 20)
 #define STAGE_SHARE          16U
 
@@ -16,7 +15,7 @@ slm_dict_geometry slm_dict_geometry_of(size_t pool_size)
 
     geometry.buckets = geometry.deadlines + 2 * geometry.leaf_count * sizeof(uint64_t);
     geometry.stage =
-        slm_align_up(geometry.buckets + geometry.bucket_count * sizeof(slm_ref), CACHE_LINE);
+        slm_align_up(geometry.buckets + geometry.bucket_count * sizeof(slm_ref), SLM_CACHE_LINE);
     return geometry;
 }
 

@@ -63,15 +63,17 @@ typedef struct slm_dict_state {
     uint32_t staged; /* a recovery must give the stage's key the stage's entry */
     slm_ref oldest;
     slm_ref newest;
-    slm_dict_counters counters;
+    _Alignas(8) slm_dict_counters counters;
+    slm_ref touched; /* an entry that counts as the newest, but has yet to be moved there */
 } slm_dict_state;
 
 #define SLM_DICT_STATE_BYTES 128U
+#define SLM_CACHE_LINE       64U
 
 _Static_assert(sizeof(slm_entry) == 40 && offsetof(slm_entry, expires) == 24, "entry");
 _Static_assert(sizeof(slm_element) == 16, "element");
 _Static_assert(sizeof(slm_dict_root) == 32, "root");
-_Static_assert(sizeof(slm_dict_state) == 72, "state");
+_Static_assert(sizeof(slm_dict_state) == 80, "state");
 
 /* Where the parts of the extra area lie, as offsets from its start. */
 typedef struct slm_dict_geometry {

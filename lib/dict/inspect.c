@@ -272,6 +272,10 @@ static bool check_order(survey *look)
         }
         older = ref;
     }
+    look->budget = page_bytes(look);
+    if (look->state.touched != 0 && !read_entry(look, look->state.touched, &entry)) {
+        return false;
+    }
     if (count > look->entries ||
         (look->rigour == DERIVED && (count != look->entries || older != look->state.newest))) {
         return slm_fault(look->why, "dictionary: the order of use does not match the index");

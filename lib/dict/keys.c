@@ -38,6 +38,7 @@ static void list_by_age(listing *list)
 {
     const slm_dict *dict = list->call.dict;
 
+    slm_order_settle(dict);
     for (slm_ref ref = dict->state->oldest; ref != 0 && list->count < list->limit;
          ref = slm_entry_at(dict, ref)->newer) {
         note_key(list, slm_entry_at(dict, ref));

@@ -27,6 +27,7 @@ static void free_unmarked(const slm_dict *dict, slm_item *item)
 
 static void mend_order(const slm_dict *dict)
 {
+    slm_entry *touched = slm_entry_at(dict, dict->state->touched);
     slm_ref older = 0;
 
     for (slm_ref ref = dict->state->oldest; ref != 0; ref = slm_entry_at(dict, ref)->newer) {
@@ -35,6 +36,11 @@ static void mend_order(const slm_dict *dict)
         older = ref;
     }
     dict->state->newest = older;
+    if (dict->state->touched != 0 && touched->item.mark == 0) {
+        slm_order_join(dict, touched);
+        touched->item.mark = 1;
+    }
+    slm_order_settle(dict);
 }
 
 static void mend_list(const slm_dict *dict, slm_entry *list)

@@ -38,7 +38,7 @@ static unsigned tries_allowed(const slm_dict_write *how)
 static bool evict(slm_call *call, slm_dict_write *how, unsigned *tries)
 {
     const slm_dict *dict = call->dict;
-    slm_entry *oldest = slm_entry_at(dict, dict->state->oldest);
+    slm_entry *oldest = slm_entry_at(dict, slm_order_oldest(dict));
 
     if (*tries == 0 || dict->state->oldest == 0 || oldest == call->entry) {
         return false;

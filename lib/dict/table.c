@@ -15,6 +15,7 @@ void slm_dict_link(const slm_dict *dict, slm_entry *entry)
 {
     slm_ref *bucket = slm_dict_bucket(dict, entry->hash);
 
+    slm_order_settle(dict);
     entry->chain = *bucket;
     slm_commit(bucket, slm_ref_to(dict, entry));
     slm_order_join(dict, entry);
@@ -24,6 +25,7 @@ void slm_dict_link(const slm_dict *dict, slm_entry *entry)
 
 void slm_dict_unlink(const slm_dict *dict, const slm_entry *entry)
 {
+    slm_order_settle(dict);
     slm_order_leave(dict, entry);
     slm_commit(link_to(dict, entry), entry->chain);
     dict->state->counters.entries--;
@@ -55,6 +57,7 @@ void slm_dict_remove(const slm_dict *dict, slm_entry *entry)
 
 void slm_dict_exchange(const slm_dict *dict, slm_entry *old, slm_entry *entry)
 {
+    slm_order_settle(dict);
     slm_order_leave(dict, old);
     entry->chain = old->chain;
     slm_commit(link_to(dict, old), slm_ref_to(dict, entry));

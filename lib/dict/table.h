@@ -59,6 +59,7 @@ SLM_INLINE slm_entry *slm_dict_find(const slm_dict *dict, uint32_t hash, const v
     for (slm_ref ref = *slm_dict_bucket(dict, hash); ref != 0;) {
         slm_entry *entry = slm_entry_at(dict, ref);
 
+        __builtin_prefetch((unsigned char *)entry + SLM_CACHE_LINE);
         if (entry->hash == hash && entry->item.key_length == length &&
             memcmp(entry->data, key, length) == 0) {
             return entry;
@@ -88,12 +89,36 @@ SLM_INLINE void slm_order_join(const slm_dict *dict, slm_entry *entry)
     slm_commit(older != 0 ? &slm_entry_at(dict, older)->newer : &dict->state->oldest, ref);
 }
 
-SLM_INLINE void slm_order_touch(const slm_dict *dict, slm_entry *entry)
+/* Comes before a walk of the order, and before an entry joins or leaves it. */
+SLM_INLINE void slm_order_settle(const slm_dict *dict)
 {
-    if (entry->newer != 0) {
-        slm_order_leave(dict, entry);
-        slm_order_join(dict, entry);
+    slm_ref touched = dict->state->touched;
+
+    if (touched != 0) {
+        slm_order_leave(dict, slm_entry_at(dict, touched));
+        slm_order_join(dict, slm_entry_at(dict, touched));
+        slm_commit(&dict->state->touched, 0);
     }
+}
+
+/* Moving an entry writes to its two neighbours, which are seldom in the cache. So the move is left
+ * to the next call, and they are fetched meanwhile. */
+SLM_INLINE void slm_order_touch(const slm_dict *dict, const slm_entry *entry)
+{
+    slm_order_settle(dict);
+    if (entry->newer != 0) {
+        __builtin_prefetch(slm_entry_at(dict, entry->newer), 1);
+        __builtin_prefetch(slm_entry_at(dict, entry->older), 1);
+        slm_commit(&dict->state->touched, slm_ref_to(dict, entry));
+    }
+}
+
+SLM_INLINE slm_ref slm_order_oldest(const slm_dict *dict)
+{
+    if (dict->state->oldest == dict->state->touched) {
+        slm_order_settle(dict);
+    }
+    return dict->state->oldest;
 }
 
 /* Call it whenever an entry gets a time to expire. Nothing is done when one loses it: the search

@@ -136,6 +136,7 @@ static slm_entry *entry_of(slm_dict *dict, const char *key)
 {
     OK(slm_dict_expire(dict, KEY(key), 1000));
     slm_dict_llen(dict, KEY(key), &(size_t){0});
+    slm_order_settle(dict);
     return slm_entry_at(dict, dict->state->newest);
 }
 
@@ -188,6 +189,7 @@ Test(zone, the_check_names_each_kind_of_damage)
     DAMAGE(list->item.length++, "wrong length");
     DAMAGE(slm_element_at(dict, list->ends[SLM_RIGHT])->next[SLM_LEFT] = 0, "on its left");
     DAMAGE(dict->state->counters.entries++, "entries");
+    DAMAGE(dict->state->touched = 1, "outside");
     DAMAGE(dict->state->staged = 1, "stage");
     DAMAGE(slm_pool_alloc(dict->pool, 100), "are taken");
     DAMAGE(slm_pool_free(dict->pool, entry), "not taken");
