@@ -98,7 +98,7 @@ static bool put_staging_new(slm_call *call, const draft *next, slm_dict_write *h
 /* The bytes of a huge old value that has to stay in the pool beside a huge new one. */
 static uint64_t kept_beside(const slm_call *call, const draft *next)
 {
-    if (!call->live || call->entry->item.type == SLM_DICT_LIST ||
+    if (call->entry == NULL || !call->live || call->entry->item.type == SLM_DICT_LIST ||
         fits_stage(call->dict, &call->entry->item) || fits_stage(call->dict, &next->item)) {
         return 0;
     }
