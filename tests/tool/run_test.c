@@ -67,7 +67,7 @@ Test(run, passes_on_the_exit_status)
     FOR_BOTH_WAYS
     {
         expect("slabmalloc run $WAY sh -c 'exit 42'", 42, "", "*");
-        expect("slabmalloc run $WAY no-such-program", 127, "", "*cannot run \"no-such-program\"*");
+        expect("slabmalloc run $WAY ./absent", 127, "", "*cannot run \"./absent\"*");
         expect("slabmalloc run $WAY /dev/null", 126, "", "*Permission denied*");
         expect("env --ignore-signal=CHLD slabmalloc run $WAY sh -c 'exit 7'", 7, "", "*");
         run_result killed = run_shell("exec slabmalloc run $WAY sh -c 'kill -USR2 $$'");

@@ -208,11 +208,24 @@ static const char *remedy_for_refusal(pid_t pid)
                    : "it belongs to another user or has changed user; use sudo";
 }
 
+/* Its files in /proc then belong to root, so the refusal looks like any other. */
+static bool is_zombie(pid_t pid)
+{
+    int fd = open_proc(pid, "maps");
+    char first = 0;
+    bool is_empty = fd >= 0 && read(fd, &first, 1) == 0;
+
+    if (fd >= 0) {
+        close(fd);
+    }
+    return is_empty;
+}
+
 static void explain_refusal(pid_t pid, int error)
 {
     if (error == ENOENT) {
         cli_say("there is no process %ld", (long)pid);
-    } else if (error == ESRCH) {
+    } else if (error == ESRCH || is_zombie(pid)) {
         cli_say("process %ld has no memory: it has exited, or is a kernel thread", (long)pid);
     } else if (error == EACCES || error == EPERM) {
         cli_say("no permission to read the memory of process %ld: %s", (long)pid,
