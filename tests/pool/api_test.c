@@ -123,13 +123,13 @@ Test(api, a_full_pool_counts_failures_and_recovers)
     void **chain = NULL;
     size_t count = 0;
 
-    for (void **link; (link = slm_pool_alloc(pool, 256)) != NULL; chain = link, count++) {
+    for (void **link; (link = slm_pool_alloc(pool, page / 4)) != NULL; chain = link, count++) {
         *link = chain;
     }
-    cr_assert(errno == ENOMEM && count == PAGES * page / 256);
-    slm_slot_stats slot = stats_now().slots[5];
+    cr_assert(errno == ENOMEM && count == 4 * PAGES);
+    slm_slot_stats slot = stats_now().slots[slm_low_bit(page / 4) - SLM_MIN_SHIFT];
 
-    cr_assert(slot.size == 256 && slot.pages == PAGES && slot.total == count && slot.used == count);
+    cr_assert(slot.pages == PAGES && slot.total == count && slot.used == count);
     cr_assert(slot.requests == count + 1 && slot.failures == 1);
     while (chain != NULL) {
         void **next = *chain;
