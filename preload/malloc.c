@@ -10,7 +10,6 @@
 #include <errno.h>
 #include <malloc.h>
 #include <stdlib.h>
-#include <string.h>
 
 void free_sized(void *block, size_t size);
 void free_aligned_sized(void *block, size_t alignment, size_t size);
@@ -51,12 +50,8 @@ SLM_EXPORT SLM_HOT void free(void *block)
 SLM_EXPORT void *calloc(size_t count, size_t size)
 {
     size_t total = 0;
-    void *block = NULL;
 
-    if (__builtin_mul_overflow(count, size, &total)) {
-        return fail(ENOMEM);
-    }
-    return slm_alloc_quickly(total, &block) ? memset(block, 0, total) : slm_alloc_zeroed(total);
+    return __builtin_mul_overflow(count, size, &total) ? fail(ENOMEM) : slm_alloc_zeroed(total);
 }
 
 SLM_EXPORT void *realloc(void *block, size_t size)

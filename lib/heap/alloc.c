@@ -75,7 +75,8 @@ static void *take_run(slm_arena *arena, request *wish)
 
     if (SLM_UNLIKELY(arena->poisons)) {
         slm_poison_verify_pages(arena, index, count);
-    } else if (count <= SLM_SHORT_RUN && (arena->notes[index] & SLM_NOTE_FRESH) == 0) {
+    }
+    if ((arena->notes[index] & (SLM_NOTE_FRESH | SLM_NOTE_POISONED)) == 0) {
         *slm_mark_in(block) = 0;
     }
     wish->from_arena = true;
@@ -186,38 +187,34 @@ void *slm_alloc_if_easy(size_t size)
     return pop_any_size(size, &block) ? block : serve(&(request){.size = size, .optional = true});
 }
 
-static void clear_pages(const slm_arena *arena, size_t index, size_t count,
-                        const unsigned char *end)
+static void clear_pages(const slm_arena *arena, size_t index, size_t count)
 {
     unsigned char *data = slm_arena_data(arena, index);
     size_t size = count << arena->page_shift;
 
     if (size < HUGE_CALLOC || !arena->purges || !arena->knows_zero ||
         !slm_backing_zero(data, size)) {
-        memset(data, 0, slm_min(size, (size_t)(end - data)));
+        memset(data, 0, size);
     }
 }
 
-static void clear_used_pages(const slm_arena *arena, unsigned char *block, size_t size)
+static void clear_used_pages(const slm_arena *arena, size_t index, size_t count)
 {
-    size_t index = slm_arena_index(arena, block);
-    size_t end = index + slm_pages_for(size, arena->page_shift);
-
-    while (index < end) {
+    for (size_t end = index + count; index < end; index++) {
         size_t from = index;
 
         while (index < end && (arena->notes[index] & SLM_NOTE_FRESH) == 0) {
             index++;
         }
         if (index > from) {
-            clear_pages(arena, from, index - from, block + size);
+            clear_pages(arena, from, index - from);
         }
-        index++;
     }
 }
 
-void *slm_alloc_zeroed(size_t size)
+void *slm_alloc_zeroed_slowly(size_t size)
 {
+    const slm_arena *arena = &slm_heap_arena;
     request wish = {.size = size, .flags = size >= HUGE_CALLOC ? SLM_NOTE_SPARSE : 0};
     void *block = NULL;
 
@@ -225,9 +222,9 @@ void *slm_alloc_zeroed(size_t size)
         return NULL;
     }
     if (!wish.from_arena) {
-        return memset(block, 0, size);
+        return memset(block, 0, slm_role_size(arena, role_for(arena, size)));
     }
-    clear_used_pages(&slm_heap_arena, block, size);
+    clear_used_pages(arena, slm_arena_index(arena, block), slm_pages_for(size, arena->page_shift));
     return block;
 }
 

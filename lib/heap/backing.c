@@ -136,6 +136,12 @@ bool slm_backing_prefault(slm_arena *arena, bool lock)
 {
     size_t pool_size = arena->start + arena->span - (uintptr_t)arena->pool;
 
+    uint64_t memory = slm_machine_memory();
+
+    if (memory != 0 && pool_size > memory) { /* trying would end in the out-of-memory killer */
+        errno = ENOMEM;
+        return false;
+    }
     if (arena->open_pages < arena->page_count && !open_up_to(arena, arena->page_count)) {
         return false;
     }

@@ -5,9 +5,9 @@
 #include <string.h>
 
 typedef struct heap_view {
+    slm_tables tables;
     const slm_view *view;
     uintptr_t address;
-    slm_tables tables;
     slm_tables_layout layout;
     size_t notes_from; /* which notes are in `notes` */
     size_t notes_to;

@@ -123,6 +123,7 @@ typedef struct slm_shard {
  * the first run of its group. */
 #define SLM_RUN_BINS 256U
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the lock starts a cache line */
 typedef struct slm_tables {
     slm_annex annex;
     uint32_t version;
