@@ -5,12 +5,13 @@ pkginclude_HEADERS = lib/include/slabmalloc/base.h
 noinst_LTLIBRARIES += lib/libcore.la
 lib_libcore_la_SOURCES =
 
+# What every program runs comes first, so that it pages in little of the library.
 include lib/os/Makefile.inc
+include lib/heap/Makefile.inc
 include lib/pool/Makefile.inc
 include lib/zone/Makefile.inc
 include lib/dict/Makefile.inc
 include lib/region/Makefile.inc
-include lib/heap/Makefile.inc
 
 SHARED_LDFLAGS = -version-info 1:0:0 -Wl,--version-script=$(top_srcdir)/lib/versions.map
 EXTRA_DIST += lib/versions.map
@@ -18,5 +19,6 @@ EXTRA_DIST += lib/versions.map
 lib_LTLIBRARIES += libslabmalloc-core.la
 libslabmalloc_core_la_SOURCES =
 libslabmalloc_core_la_LIBADD = lib/libcore.la
-libslabmalloc_core_la_LDFLAGS = $(SHARED_LDFLAGS)
+# Its calls stay within it, also in a process that has libslabmalloc too.
+libslabmalloc_core_la_LDFLAGS = $(SHARED_LDFLAGS) -Wl,-Bsymbolic-functions
 pkgconfig_DATA += lib/slabmalloc-core.pc

@@ -10,6 +10,7 @@ libslabmalloc_la_SOURCES = \
 # pass through operator new.
 libslabmalloc_la_CFLAGS = $(AM_CFLAGS) -fno-builtin -fasynchronous-unwind-tables
 libslabmalloc_la_LIBADD = lib/libheap.la lib/libcore.la
-# Our constructor runs first, so that our fork handlers run closest to the fork.
-libslabmalloc_la_LDFLAGS = $(SHARED_LDFLAGS) -Wl,-z,initfirst -Wl,-z,nodelete
+# Our constructor runs first, so that our fork handlers run closest to the fork. The
+# compiler's start files would take those handlers away at exit, when a program can still fork.
+libslabmalloc_la_LDFLAGS = $(SHARED_LDFLAGS) -Wl,-z,initfirst -Wl,-z,nodelete -Wc,-nostartfiles
 pkgconfig_DATA += preload/slabmalloc.pc

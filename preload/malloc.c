@@ -154,7 +154,10 @@ __attribute__((destructor(101))) static void unload(void)
     slm_heap_unload();
 }
 
-#ifndef PIC
+#ifdef PIC
+/* In place of the start files' own: no object that can be unloaded. */
+SLM_HIDDEN void *__dso_handle = NULL;
+#else
 /* If libc's own archive had to supply these, it would bring a second malloc with them. */
 __attribute__((used)) static int (*const with_mallinfo)(int, int) = mallopt;
 #endif

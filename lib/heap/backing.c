@@ -21,36 +21,41 @@ static bool open_range(uintptr_t from, uintptr_t to, size_t page_size)
     return true;
 }
 
-bool slm_backing_reserve(slm_arena *arena, size_t size)
+slm_reservation slm_backing_reserve(size_t size)
 {
     unsigned page_shift = slm_page_shift();
     size_t page_size = (size_t)1 << page_shift;
-    slm_tables_layout layout = slm_tables_lay_out(size, page_shift, false);
-    slm_geometry geometry;
+    size_t tables_size = slm_tables_lay_out(size, page_shift, false).size;
 
     /* A shard names its spare pages in 32 bits. */
-    if (size > SIZE_MAX - layout.size - page_size || (uint64_t)size >> page_shift > UINT32_MAX ||
-        !slm_geometry_of(0, size, page_shift, &geometry)) {
-        errno = ENOMEM;
-        return false;
+    if (size > SIZE_MAX - tables_size - page_size || (uint64_t)size >> page_shift > UINT32_MAX) {
+        return (slm_reservation){0};
     }
-    size_t tables = slm_align_up(size, page_size);
-    char *base = slm_raw_map_blank(tables + layout.size, PROT_NONE);
+    size_t length = slm_align_up(size, page_size) + tables_size;
 
-    if (base == NULL) {
+    return (slm_reservation){slm_raw_map_blank(length, PROT_NONE), size, length};
+}
+
+bool slm_backing_format(slm_arena *arena, slm_reservation space)
+{
+    unsigned page_shift = slm_page_shift();
+    size_t page_size = (size_t)1 << page_shift;
+    slm_tables_layout layout = slm_tables_lay_out(space.size, page_shift, false);
+    uintptr_t base = (uintptr_t)space.base;
+    uintptr_t tables = base + space.length - layout.size;
+    slm_geometry geometry;
+
+    slm_raw_madvise(space.base, space.length, MADV_DONTDUMP);
+    slm_raw_madvise(space.base, space.length, MADV_NOHUGEPAGE); /* until faults.h says so */
+    if (!slm_geometry_of(0, space.size, page_shift, &geometry) ||
+        slm_raw_mprotect(space.base, geometry.start, PROT_READ) != 0 ||
+        slm_raw_mprotect((void *)tables, layout.size, PROT_READ) != 0 ||
+        !open_range(base, base + page_size, page_size) ||
+        !open_range(tables, tables + layout.notes, page_size)) {
+        slm_raw_munmap(space.base, space.length);
         return false;
     }
-    slm_raw_madvise(base, tables + layout.size, MADV_DONTDUMP);
-    slm_raw_madvise(base, tables + layout.size, MADV_NOHUGEPAGE); /* until faults.h says so */
-    if (slm_raw_mprotect(base, geometry.start, PROT_READ) != 0 ||
-        slm_raw_mprotect(base + tables, layout.size, PROT_READ) != 0 ||
-        !open_range((uintptr_t)base, (uintptr_t)base + page_size, page_size) ||
-        !open_range((uintptr_t)base + tables, (uintptr_t)base + tables + layout.notes, page_size)) {
-        slm_raw_munmap(base, tables + layout.size);
-        errno = ENOMEM;
-        return false;
-    }
-    slm_pool *pool = slm_pool_format(base, size, page_shift, true);
+    slm_pool *pool = slm_pool_format(space.base, space.size, page_shift, true);
 
     slm_tables_format(pool, false);
     slm_arena_attach(arena, pool);
@@ -69,21 +74,20 @@ static uint64_t share_of_address_space(void)
     return space <= 512 * MIB ? space / 2 : space <= 1024 * MIB ? space - 256 * MIB : space / 4 * 3;
 }
 
-bool slm_backing_reserve_default(slm_arena *arena)
+slm_reservation slm_backing_reserve_default(void)
 {
     uint64_t memory = slm_machine_memory();
     uint64_t share = share_of_address_space();
+    slm_reservation space = {0};
 
     if (memory == 0) {
         memory = (uint64_t)4096 * MIB;
     }
-    for (size_t size = (size_t)(memory < share ? memory : share); size >= MIB / 4; size /= 2) {
-        if (slm_backing_reserve(arena, slm_align_down(size, slm_page_size()))) {
-            return true;
-        }
+    for (size_t size = (size_t)(memory < share ? memory : share);
+         space.base == NULL && size >= MIB / 4; size /= 2) {
+        space = slm_backing_reserve(slm_align_down(size, slm_page_size()));
     }
-    errno = ENOMEM;
-    return false;
+    return space;
 }
 
 /* One descriptor more than pages: that of the free run which follows them. */

@@ -9,10 +9,18 @@
 
 #include "heap/arena.h"
 
-/* Reserves, formats and attaches a private arena. False with errno. */
-bool slm_backing_reserve(slm_arena *arena, size_t size);
-/* The same, as large as the machine's memory or as the address space allows. */
-bool slm_backing_reserve_default(slm_arena *arena);
+typedef struct slm_reservation {
+    void *base;    /* NULL if the system refused */
+    size_t size;   /* of the pool */
+    size_t length; /* with the tables */
+} slm_reservation;
+
+/* These three may change errno. */
+slm_reservation slm_backing_reserve(size_t size);
+/* As large as the machine's memory, or as the address space allows. */
+slm_reservation slm_backing_reserve_default(void);
+/* Makes an arena of a reservation, or gives that back. */
+bool slm_backing_format(slm_arena *arena, slm_reservation space);
 
 /* Makes the first `pages` pages writable. The caller holds the run lock. */
 bool slm_backing_open(slm_arena *arena, size_t pages);

@@ -65,15 +65,37 @@ void slm_heap_configure(char **environment)
     }
 }
 
-static bool open_private(slm_arena *arena, const slm_options *options, slm_text *error)
+static _Noreturn void refuse_size(size_t size)
 {
-    if (options->size == 0 && !slm_backing_reserve_default(arena)) {
-        return false;
+    slm_say("SLABMALLOC_SIZE: the system will not map %s", slm_size_format(size).text);
+    _exit(1);
+}
+
+static slm_reservation reserve(size_t size)
+{
+    static slm_reservation space;
+
+    if (size == 0) {
+        return slm_backing_reserve_default();
     }
-    if (options->size != 0 && !slm_backing_reserve(arena, options->size)) {
-        slm_text_add(error, "SLABMALLOC_SIZE: the system will not map %s",
-                     slm_size_format(options->size).text);
-        stop(error->buffer);
+    if (space.base == NULL) {
+        space = slm_backing_reserve(size);
+    }
+    if (space.base == NULL) {
+        refuse_size(size);
+    }
+    return space;
+}
+
+static bool open_private(slm_arena *arena, const slm_options *options)
+{
+    slm_reservation space = reserve(options->size);
+
+    if (space.base == NULL || !slm_backing_format(arena, space)) {
+        if (options->size != 0) {
+            refuse_size(options->size);
+        }
+        return false;
     }
     arena->tables->last_owner = 1;
     arena->purges = options->prefault == SLM_PREFAULT_OFF;
@@ -143,7 +165,7 @@ static void open_arena(slm_arena *arena, const slm_options *options)
 
     if (options->shared != NULL) {
         open_shared(arena, options, &error);
-    } else if (!open_private(arena, options, &error)) {
+    } else if (!open_private(arena, options)) {
         return;
     }
     arena->poisons = options->check;
@@ -175,15 +197,17 @@ bool slm_heap_start_now(void)
     return slm_heap_arena.ready;
 }
 
-/* Without a setting that could fail, a program that never allocates gets no arena at all. */
+/* Whatever could stop the program happens now, and the rest at its first malloc. */
 void slm_heap_load(char **arguments, char **environment)
 {
     const slm_options *options = &slm_heap_options;
     int saved = errno;
 
     slm_heap_configure(environment);
-    if (options->size != 0 || options->shared != NULL) {
+    if (options->shared != NULL || options->prefault != SLM_PREFAULT_OFF) {
         slm_heap_start();
+    } else if (options->size != 0) {
+        reserve(options->size);
     }
     if (options->prefault != SLM_PREFAULT_OFF) {
         warm_up(&slm_heap_arena);
