@@ -59,8 +59,12 @@ Test(package, every_public_function_has_an_installed_page)
         "/*.exports); do page=$(sed -n 's/^\\.so //p' man3/$f.3); "
         "grep -qw $f ${page:-man3/$f.3} || echo $f; done",
         "");
-    expect_output("cd \"$(find root -name man3)/..\" && mandoc -Tlint $(grep -L '^\\.so ' man?/*)",
-                  "");
+    /* mandoc looks references up among this machine's pages. Ours are checked here instead. */
+    expect_output(
+        "cd \"$(find root -name man3)/..\" && mandoc -Tlint $(grep -L '^\.so ' man?/*) 2>&1 | "
+        "sed '/referenced manual not found/d; /outdated mandoc.db/d'; "
+        "sed -n 's|^\.Xr \(sl[am][a-z_]*\) \(.\).*|man\2/\1.\2|p' man?/* | xargs ls >/dev/null",
+        "");
     expect_output("ls \"$SOURCE/man\" | grep '\\.[1-8]$' >written; "
                   "find root -type f -printf '%f\\n' | sort | diff written -",
                   "");
