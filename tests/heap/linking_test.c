@@ -121,6 +121,20 @@ Test(linking, all_twenty_operators_are_exported)
     cr_expect_str_eq(run->out, "20\n");
 }
 
+/* The whole of a cache hit is inlined into these two. The patterns are for x86 and aarch64. */
+Test(linking, malloc_and_free_hold_no_atomic_instruction)
+{
+    const run_result *run = run_on(
+        ON_GLIBC,
+        "nm -DS '%1$s' | grep -E ' (malloc|free)$' | while read -r at size rest; do "
+        "objdump -d --start-address=0x$at --stop-address=$((0x$at + 0x$size)) '%1$s'; done > code; "
+        "grep -c '^Disassembly' code; "
+        "grep -E '\\s(lock|xchg.*[(]|mfence|dmb|lda?xr|casa?l?\\s)|__aarch64_' code",
+        LIBRARIES "/libslabmalloc.so");
+
+    cr_expect_str_eq(run->out, "2\n");
+}
+
 Test(linking, operators_allocate_fail_and_call_the_handler)
 {
     expect_run(ON_OURS, "8m", BUILT("operators"), 0);

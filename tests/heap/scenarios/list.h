@@ -60,6 +60,7 @@ SCENARIO(cost, live_blocks_do_not_slow_allocation, ON_PRIVATE | NATIVE, "", "", 
 SCENARIO(memory, calloc_leaves_fresh_pages_alone, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(memory, trim_gives_memory_back, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(memory, a_spike_goes_back_by_itself, ON_PRIVATE | NATIVE, "", "", 0)
+SCENARIO(memory, a_spike_with_survivors_goes_back_too, ON_PRIVATE | NATIVE, "", "SLABMALLOC_HUGEPAGES=0", 0)
 SCENARIO(memory, a_steady_loop_does_not_refault, ON_OURS | NATIVE, "", "", 0)
 SCENARIO(memory, calloc_is_zero_after_purging, ON_OURS, "", "", 0)
 SCENARIO(memory, calloc_is_zero_where_madvise_fails, ON_OURS | NATIVE, "", "", 0)

@@ -58,17 +58,38 @@ void trim_gives_memory_back(void)
 
 /* The pauses are counted, not timed: a busy machine only gives the heap longer. Every one of these
  * calls hits the thread's cache. */
-void a_spike_goes_back_by_itself(void)
+static void expect_to_shrink_in_ten_seconds(size_t goal)
 {
-    size_t goal = resident_bytes() + 1024 * MIB / 10;
-
-    spike(1024 * MIB);
     for (size_t i = 0; i < 10 * PAUSES_PER_SECOND && resident_bytes() > goal; i++) {
         free_chain(take_chain(100, 10));
         usleep(PAUSE_MICROSECONDS);
     }
     EXPECT_AT_MOST(resident_bytes(), goal);
     EXPECT_SAME(status_bytes("Threads:") / KIB, 1);
+}
+
+void a_spike_goes_back_by_itself(void)
+{
+    size_t goal = resident_bytes() + 1024 * MIB / 10;
+
+    spike(1024 * MIB);
+    expect_to_shrink_in_ten_seconds(goal);
+}
+
+/* Each hole takes a system call of its own. The survivors are never touched. */
+void a_spike_with_survivors_goes_back_too(void)
+{
+    static void *doomed[20000];
+    size_t goal = resident_bytes() + COUNT(doomed) * page_size() / 5;
+
+    for (size_t i = 0; i < COUNT(doomed); i++) {
+        doomed[i] = dirty_block(2 * page_size());
+        must_malloc(page_size());
+    }
+    for (size_t i = 0; i < COUNT(doomed); i++) {
+        free(doomed[i]);
+    }
+    expect_to_shrink_in_ten_seconds(goal);
 }
 
 static void steady_round(void)

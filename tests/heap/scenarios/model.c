@@ -12,10 +12,10 @@
 #define STEPS_PER_PHASE 4000
 
 typedef struct entry {
-    atomic_flag busy;
     unsigned char *block;
     size_t usable;
     unsigned char byte;
+    atomic_flag busy;
 } entry;
 
 static entry entries[ENTRIES];
