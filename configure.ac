@@ -10,6 +10,8 @@ AC_PROG_CC
 AC_PROG_CXX
 AM_PROG_AR
 LT_INIT
+AS_IF([test "x$enable_shared" = xyes], [COMPILE_ONCE=-shared])
+AC_SUBST([COMPILE_ONCE])
 
 AS_CASE([$host_os], [linux*], [], [AC_MSG_ERROR([slabmalloc needs Linux])])
 

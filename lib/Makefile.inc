@@ -1,9 +1,13 @@
 include_HEADERS = lib/include/slabmalloc.h
 pkginclude_HEADERS = lib/include/slabmalloc/base.h
 
+# With -shared, libtool compiles a file once, and the archives get the same objects.
+LIBRARY_FLAGS = $(AM_CPPFLAGS) $(COMPILE_ONCE)
+
 # Everything that leaves malloc alone. The command and the tests link it to reach hidden names.
 noinst_LTLIBRARIES += lib/libcore.la
 lib_libcore_la_SOURCES =
+lib_libcore_la_CPPFLAGS = $(LIBRARY_FLAGS)
 
 # What every program runs comes first, so that it pages in little of the library.
 include lib/os/Makefile.inc

@@ -1,86 +1,15 @@
-# The pages, one a line.
-dist_man_MANS += man/slm_pool.3
-dist_man_MANS += man/slm_pool_init.3
-dist_man_MANS += man/slm_pool_alloc.3
-dist_man_MANS += man/slm_pool_calloc.3
-dist_man_MANS += man/slm_pool_realloc.3
-dist_man_MANS += man/slm_pool_aligned_alloc.3
-dist_man_MANS += man/slm_pool_free.3
-dist_man_MANS += man/slm_pool_lock.3
-dist_man_MANS += man/slm_pool_unlock.3
-dist_man_MANS += man/slm_pool_alloc_locked.3
-dist_man_MANS += man/slm_pool_calloc_locked.3
-dist_man_MANS += man/slm_pool_realloc_locked.3
-dist_man_MANS += man/slm_pool_aligned_alloc_locked.3
-dist_man_MANS += man/slm_pool_free_locked.3
-dist_man_MANS += man/slm_pool_usable_size.3
-dist_man_MANS += man/slm_pool_strerror.3
-dist_man_MANS += man/slm_pool_root.3
-dist_man_MANS += man/slm_pool_set_root.3
-dist_man_MANS += man/slm_pool_capacity.3
-dist_man_MANS += man/slm_pool_free_bytes.3
-dist_man_MANS += man/slm_pool_stats.3
-dist_man_MANS += man/slm_pool_walk.3
-dist_man_MANS += man/slm_pool_walk_blocks.3
-dist_man_MANS += man/slm_pool_check.3
-dist_man_MANS += man/slm_zone.3
-dist_man_MANS += man/slm_zone_create.3
-dist_man_MANS += man/slm_zone_open.3
-dist_man_MANS += man/slm_zone_close.3
-dist_man_MANS += man/slm_zone_remove.3
-dist_man_MANS += man/slm_zone_pool.3
-dist_man_MANS += man/slm_zone_get_info.3
-dist_man_MANS += man/slm_zone_list.3
-dist_man_MANS += man/slm_region.3
-dist_man_MANS += man/slm_region_create.3
-dist_man_MANS += man/slm_region_create_in.3
-dist_man_MANS += man/slm_region_reset.3
-dist_man_MANS += man/slm_region_destroy.3
-dist_man_MANS += man/slm_region_alloc.3
-dist_man_MANS += man/slm_region_alloc_unaligned.3
-dist_man_MANS += man/slm_region_calloc.3
-dist_man_MANS += man/slm_region_aligned_alloc.3
-dist_man_MANS += man/slm_region_free.3
-dist_man_MANS += man/slm_region_add_cleanup.3
-dist_man_MANS += man/slm_region_add_close.3
-dist_man_MANS += man/slm_region_add_delete.3
-dist_man_MANS += man/slm_region_run_file_cleanup.3
-dist_man_MANS += man/slabmalloc.1
-dist_man_MANS += man/slm_heap.3
-dist_man_MANS += man/slm_heap_check.3
-dist_man_MANS += man/slm_heap_flush.3
-dist_man_MANS += man/slm_heap_owners.3
-dist_man_MANS += man/slm_heap_pool.3
-dist_man_MANS += man/slm_heap_stats.3
-dist_man_MANS += man/slabmalloc.7
-dist_man_MANS += man/slm_dict.3
-dist_man_MANS += man/slm_dict_add.3
-dist_man_MANS += man/slm_dict_anonymous.3
-dist_man_MANS += man/slm_dict_capacity.3
-dist_man_MANS += man/slm_dict_cas.3
-dist_man_MANS += man/slm_dict_check.3
-dist_man_MANS += man/slm_dict_close.3
-dist_man_MANS += man/slm_dict_create.3
-dist_man_MANS += man/slm_dict_delete.3
-dist_man_MANS += man/slm_dict_expire.3
-dist_man_MANS += man/slm_dict_flush_all.3
-dist_man_MANS += man/slm_dict_flush_expired.3
-dist_man_MANS += man/slm_dict_free_space.3
-dist_man_MANS += man/slm_dict_get.3
-dist_man_MANS += man/slm_dict_get_keys.3
-dist_man_MANS += man/slm_dict_get_stale.3
-dist_man_MANS += man/slm_dict_incr.3
-dist_man_MANS += man/slm_dict_llen.3
-dist_man_MANS += man/slm_dict_lpop.3
-dist_man_MANS += man/slm_dict_lpush.3
-dist_man_MANS += man/slm_dict_open.3
-dist_man_MANS += man/slm_dict_replace.3
-dist_man_MANS += man/slm_dict_rpop.3
-dist_man_MANS += man/slm_dict_rpush.3
-dist_man_MANS += man/slm_dict_safe_add.3
-dist_man_MANS += man/slm_dict_safe_set.3
-dist_man_MANS += man/slm_dict_scan.3
-dist_man_MANS += man/slm_dict_set.3
-dist_man_MANS += man/slm_dict_stats.3
-dist_man_MANS += man/slm_dict_strerror.3
-dist_man_MANS += man/slm_dict_ttl.3
+# The pages name each other with Sy, not Xr: mandoc's lint judges an Xr by what is installed.
+FUNCTION_PAGES = man/slm_dict.3 man/slm_heap.3 man/slm_pool.3 man/slm_region.3 man/slm_zone.3
+dist_man_MANS += man/slabmalloc.1 man/slabmalloc.7 $(FUNCTION_PAGES)
+
+# Opens a loop over each function that a page has in its NAME section.
+FOR_EACH_FUNCTION = for file in $(FUNCTION_PAGES); do page=`basename $$file`; \
+	sed -n "/^\.Nd /q; s/^\.Nm \([a-z_]*\).*/$$page \1.3/p" "$(top_srcdir)/$$file"; done | \
+	while read -r page name; do
+
+install-data-hook:
+	@$(FOR_EACH_FUNCTION) test $$name = $$page || \
+		ln -sf $$page '$(DESTDIR)$(man3dir)'/$$name || exit; done
+
+uninstall-local:
+	@$(FOR_EACH_FUNCTION) rm -f '$(DESTDIR)$(man3dir)'/$$name || exit; done

@@ -68,7 +68,6 @@ typedef struct slm_dict_state {
 } slm_dict_state;
 
 #define SLM_DICT_STATE_BYTES 128U
-#define SLM_CACHE_LINE       64U
 
 _Static_assert(sizeof(slm_entry) == 40 && offsetof(slm_entry, expires) == 24, "entry");
 _Static_assert(sizeof(slm_element) == 16, "element");

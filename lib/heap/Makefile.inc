@@ -23,6 +23,7 @@ lib_libcore_la_SOURCES += \
 
 # The heap of this process.
 noinst_LTLIBRARIES += lib/libheap.la
+lib_libheap_la_CPPFLAGS = $(LIBRARY_FLAGS)
 lib_libheap_la_SOURCES = \
 	lib/heap/alloc.c lib/heap/alloc.h \
 	lib/heap/api.c \

@@ -10,7 +10,6 @@
 #include "pool/layout.h"
 
 #define SLM_TABLES_VERSION 1U
-#define SLM_CACHE_LINE     64
 
 /* A note says who has a page and what for: | flags 8 | shard 8 | owner 10 | role 6 |.
  * Owner and role make the tag. Only a page of chunks, a spare page and the head of a taken run

@@ -20,7 +20,8 @@
 #define SLM_LOAD(place)         __atomic_load_n(&(place), __ATOMIC_RELAXED)
 #define SLM_STORE(place, value) __atomic_store_n(&(place), (value), __ATOMIC_RELAXED)
 
-#define SLM_WORD_BITS (8 * sizeof(uintptr_t))
+#define SLM_WORD_BITS  (8 * sizeof(uintptr_t))
+#define SLM_CACHE_LINE 64U
 
 /* Keeps the stores before it ahead of those after it, as a survivor sees them. A kill stops a
  * process between two instructions and the kernel then drains its stores, so only the compiler

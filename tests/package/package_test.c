@@ -53,20 +53,19 @@ Test(package, the_libraries_need_only_libc_and_keep_to_their_prefix)
 
 Test(package, every_public_function_has_an_installed_page)
 {
-    expect(MAKE " install-man", 0, "*", "");
+    expect(MAKE " install-data", 0, "*", "");
     expect_output(
-        "cd \"$(find root -name man3)/..\" && for f in $(sed -n 's/@@SLABMALLOC_.*//p' " LISTS
-        "/*.exports); do page=$(sed -n 's/^\\.so //p' man3/$f.3); "
-        "grep -qw $f ${page:-man3/$f.3} || echo $f; done",
+        "cd \"$(find root -name man3)\" && for f in $(sed -n 's/@@SLABMALLOC_.*//p' " LISTS
+        "/*.exports); do grep -q \"^\\.F[no] $f\\b\" $f.3 || echo $f; done",
         "");
-    /* mandoc looks references up among this machine's pages. Ours are checked here instead. */
-    expect_output(
-        "cd \"$(find root -name man3)/..\" && mandoc -Tlint $(grep -L '^\.so ' man?/*) 2>&1 | "
-        "sed '/referenced manual not found/d; /outdated mandoc.db/d'; "
-        "sed -n 's|^\.Xr \(sl[am][a-z_]*\) \(.\).*|man\2/\1.\2|p' man?/* | xargs ls >/dev/null",
-        "");
+    expect_output("cd \"$(find root -name man3)/..\" && mandoc -Tlint man?/*", "");
+    /* Every page of ours that another one names. */
+    expect_output("cd \"$(find root -name man3)/..\" && ls man?/* >pages && sed -n "
+                  "'s|^\\.Sy \\(sl[am][a-z_]*\\) Ns (\\(.\\)).*|man\\2/\\1.\\2|p' man?/* >named && "
+                  "test -s named && ! grep -vxFf pages named",
+                  "");
     expect_output("ls \"$SOURCE/man\" | grep '\\.[1-8]$' >written; "
-                  "find root -type f -printf '%f\\n' | sort | diff written -",
+                  "find root -type f -name '*.[1-8]' -printf '%f\\n' | sort | diff written -",
                   "");
 }
 

@@ -42,7 +42,7 @@ static block mark(trial *run, void *data, size_t size)
     block held = {data, size, (unsigned char)random_next(&run->random)};
     size_t length = slm_min(size, MOST_MARKED);
 
-    EXPECT(slm_pool_usable_size(run->pool, data) == size);
+    EXPECT(data != NULL && slm_pool_usable_size(run->pool, data) == size);
     memset(held.data, held.mark, length);
     memset(held.data + size - length, held.mark, length);
     return held;

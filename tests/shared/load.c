@@ -56,7 +56,8 @@ static void replace_block(churner *self, size_t place)
     EXPECT_MSG(block != NULL, "%zu bytes", size);
     /* Stamping all of a long run would leave little time inside the heap for a kill to land in. */
     self->sizes[place] = size < 512 ? size : 512;
-    self->blocks[place] = stamp_write(block, self->sizes[place], place);
+    self->blocks[place] = block;
+    stamp_write(block, self->sizes[place], place);
 }
 
 static void *churn(void *argument)
