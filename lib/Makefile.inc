@@ -1,7 +1,8 @@
 include_HEADERS = lib/include/slabmalloc.h
 pkginclude_HEADERS = lib/include/slabmalloc/base.h
 
-# With -shared, libtool compiles a file once, and the archives get the same objects.
+# With -shared, libtool compiles a file once, and the archives get the same objects. Only preload/
+# differs between the two.
 LIBRARY_FLAGS = $(AM_CPPFLAGS) $(COMPILE_ONCE)
 
 # Everything that leaves malloc alone. The command and the tests link it to reach hidden names.

@@ -6,7 +6,6 @@ libslabmalloc_la_SOURCES = \
 	preload/malloc.c \
 	preload/operators.c \
 	preload/runtime.c preload/runtime.h
-libslabmalloc_la_CPPFLAGS = $(LIBRARY_FLAGS)
 # No builtins, or the compiler may turn malloc and memset into a call of calloc. C++ exceptions
 # pass through operator new.
 libslabmalloc_la_CFLAGS = $(AM_CFLAGS) -fno-builtin -fasynchronous-unwind-tables

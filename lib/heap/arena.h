@@ -11,13 +11,14 @@ struct slm_presence;
 typedef struct slm_arena {
     /* What free's fast path reads comes first. */
     _Alignas(SLM_CACHE_LINE) uintptr_t start;
-    size_t span; /* bytes in all pages; 0 until the arena exists */
+    size_t open_span; /* bytes in the pages that can be used; see backing.h */
     slm_note *notes;
     uint64_t secret;
     size_t page_mask;
     unsigned page_shift;
     unsigned tag; /* of this owner, with role 0 */
 
+    size_t span; /* bytes in all pages; 0 until the arena exists */
     slm_pool *pool;
     slm_page *pages;
     slm_tables *tables;
@@ -29,9 +30,8 @@ typedef struct slm_arena {
     struct slm_presence *presence;
 
     bool ready;
-    size_t open_pages; /* those that can be written; see backing.h */
-    bool purges;       /* freed pages go back to the system */
-    bool knows_zero;   /* a page that is not dirty reads as zero */
+    bool purges;     /* freed pages go back to the system */
+    bool knows_zero; /* a page that is not dirty reads as zero */
     bool huge_pages;
     bool poisons;
     struct {
@@ -70,6 +70,17 @@ SLM_INLINE size_t slm_role_size(const slm_arena *arena, unsigned role)
 SLM_INLINE bool slm_arena_holds(const slm_arena *arena, const void *pointer)
 {
     return (uintptr_t)pointer - arena->start < arena->span;
+}
+
+/* Only then may the pointer's note and descriptor be read. */
+SLM_INLINE bool slm_arena_has_opened(const slm_arena *arena, const void *pointer)
+{
+    return (uintptr_t)pointer - arena->start < SLM_LOAD(arena->open_span);
+}
+
+SLM_INLINE size_t slm_arena_open_pages(const slm_arena *arena)
+{
+    return arena->open_span >> slm_arena_shift(arena);
 }
 
 SLM_INLINE size_t slm_arena_index(const slm_arena *arena, const void *pointer)

@@ -48,10 +48,8 @@ bool slm_backing_format(slm_arena *arena, slm_reservation space)
     slm_raw_madvise(space.base, space.length, MADV_DONTDUMP);
     slm_raw_madvise(space.base, space.length, MADV_NOHUGEPAGE); /* until faults.h says so */
     if (!slm_geometry_of(0, space.size, page_shift, &geometry) ||
-        slm_raw_mprotect(space.base, geometry.start, PROT_READ) != 0 ||
-        slm_raw_mprotect((void *)tables, layout.size, PROT_READ) != 0 ||
         !open_range(base, base + page_size, page_size) ||
-        !open_range(tables, tables + layout.notes, page_size)) {
+        !open_range(tables, tables + layout.notes + sizeof(slm_note), page_size)) {
         slm_raw_munmap(space.base, space.length);
         return false;
     }
@@ -90,29 +88,30 @@ slm_reservation slm_backing_reserve_default(void)
     return space;
 }
 
-/* One descriptor more than pages: that of the free run which follows them. */
+/* Two descriptors more than pages: the first and the last of the free run that follows them. The
+ * last lies just before the first page. */
 static bool open_up_to(slm_arena *arena, size_t pages)
 {
     size_t page_size = arena->page_mask + 1;
-    size_t from = arena->open_pages;
+    size_t from = slm_arena_open_pages(arena);
+    void *data = from == 0 ? (void *)(arena->pool->last - 1) : slm_arena_data(arena, from);
     size_t described = slm_min(pages + 1, arena->page_count);
 
     if (!open_range((uintptr_t)&arena->pages[from], (uintptr_t)&arena->pages[described],
                     page_size) ||
         !open_range((uintptr_t)&arena->notes[from], (uintptr_t)&arena->notes[described],
                     page_size) ||
-        !open_range((uintptr_t)slm_arena_data(arena, from), (uintptr_t)slm_arena_data(arena, pages),
-                    page_size)) {
+        !open_range((uintptr_t)data, (uintptr_t)slm_arena_data(arena, pages), page_size)) {
         return false;
     }
-    arena->open_pages = pages;
+    SLM_STORE(arena->open_span, pages << arena->page_shift);
     return true;
 }
 
 bool slm_backing_open(slm_arena *arena, size_t pages)
 {
     int saved = errno;
-    size_t ample = slm_min(pages + arena->open_pages / 8, arena->page_count);
+    size_t ample = slm_min(pages + slm_arena_open_pages(arena) / 8, arena->page_count);
     uintptr_t end = slm_align_up((uintptr_t)slm_arena_data(arena, ample), SLM_HUGE_PAGE);
     bool opened =
         open_up_to(arena, slm_min(slm_arena_index(arena, (void *)end), arena->page_count)) ||
@@ -146,7 +145,7 @@ bool slm_backing_prefault(slm_arena *arena, bool lock)
         errno = ENOMEM;
         return false;
     }
-    if (arena->open_pages < arena->page_count && !open_up_to(arena, arena->page_count)) {
+    if (arena->open_span < arena->span && !open_up_to(arena, arena->page_count)) {
         return false;
     }
     if (arena->huge_pages && arena->presence == NULL) {

@@ -1,9 +1,10 @@
 /* The memory behind a private arena.
  *
- * It starts as a reservation that costs nothing: the pages have no access, the descriptors and
- * notes can only be read, and all of it is left out of core dumps. It is opened from the front in
- * growing steps, so limits on committed memory and mlockall meet only the part in use. Nothing
- * here changes errno unless it says so. */
+ * It starts as a reservation that allows no access and is left out of core dumps. Pages,
+ * descriptors and notes are opened from the front in growing steps, so limits on committed memory
+ * and mlockall meet only the part in use. Not even reading is allowed beyond: some kernels have no
+ * shared page of zeros, and commit what mlockall reads. Nothing here changes errno unless it says
+ * so. */
 #ifndef SLM_HEAP_BACKING_H
 #define SLM_HEAP_BACKING_H
 

@@ -69,6 +69,10 @@ SLM_COLD static enum slm_verdict judge_marked(slm_arena *arena, void *block, slm
 enum slm_verdict slm_judge(void *block, size_t *size)
 {
     slm_arena *arena = &slm_heap_arena;
+
+    if (!slm_arena_has_opened(arena, block)) {
+        return SLM_INVALID_POINTER;
+    }
     slm_note note = SLM_LOAD(arena->notes[slm_arena_index(arena, block)]);
     enum slm_verdict verdict = judge_by_pool(arena, block, size);
 
@@ -113,7 +117,9 @@ static void *give_run(slm_arena *arena, void *block, size_t size, slm_note note)
 void slm_free_slowly(void *block)
 {
     slm_arena *arena = &slm_heap_arena;
-    slm_note note = SLM_LOAD(arena->notes[slm_arena_index(arena, block)]);
+    slm_note note = slm_arena_has_opened(arena, block)
+                        ? SLM_LOAD(arena->notes[slm_arena_index(arena, block)])
+                        : 0;
     unsigned role = slm_note_role(note);
     size_t size = 0;
     enum slm_verdict verdict = slm_judge(block, &size);

@@ -14,7 +14,7 @@ SLM_INLINE bool slm_looks_live(const slm_cache *cache, void *block, size_t *role
     size_t offset = (uintptr_t)block - arena->start;
     unsigned page_shift = slm_arena_shift(arena);
 
-    if (SLM_UNLIKELY(offset >= arena->span)) {
+    if (SLM_UNLIKELY(!slm_arena_has_opened(arena, block))) {
         return false;
     }
     *role = slm_note_tag(SLM_LOAD(arena->notes[offset >> page_shift])) ^ arena->tag;

@@ -42,7 +42,7 @@ void slm_index_add(slm_pool *pool, slm_page *head, size_t count)
     unsigned bin = bin_of_run(pool, head, count);
     slm_page *anchor = tables->bins[bin] != NULL ? slm_page_prev(tables->bins[bin]) : &pool->free;
 
-    if (bin == TAIL_BIN) { /* no back pointer: the last descriptor may not be writable yet */
+    if (tables->annex.extent == 0) { /* as in nginx, a new pool's run has no back pointer yet */
         head->slab = count;
         slm_list_insert_after(anchor, head, SLM_KIND_RUN);
     } else {

@@ -126,7 +126,7 @@ size_t slm_heap_view_owners(const slm_view *view, slm_heap_owner *owners, size_t
 static bool read_note(heap_view *heap, size_t index, slm_note *note, slm_text *why)
 {
     if (index < heap->notes_from || index >= heap->notes_to) {
-        size_t count = slm_min(SLM_COUNT(heap->notes), heap->view->page_count - index);
+        size_t count = slm_min(SLM_COUNT(heap->notes), heap->view->annex.extent - index);
 
         if (!slm_view_read(heap->view, heap->address + heap->layout.notes + index * sizeof *note,
                            heap->notes, count * sizeof *note, why)) {

@@ -138,7 +138,7 @@ enum slm_zone_code slm_presence_join(slm_arena *arena, slm_presence *presence,
     zone->fd = -1;
 
     arena->presence = presence;
-    arena->open_pages = arena->page_count;
+    arena->open_span = arena->span;
     become_owner(arena, owner, visitor);
     return SLM_ZONE_OK;
 }

@@ -53,7 +53,8 @@ static bool carve(slm_arena *arena, slm_page *head, size_t skip, size_t count)
     size_t rest = head->slab - skip - count;
 
     if (index + count > tables->annex.extent) {
-        if (index + count > arena->open_pages && !slm_backing_open(arena, index + count)) {
+        if (index + count > slm_arena_open_pages(arena) &&
+            !slm_backing_open(arena, index + count)) {
             return false;
         }
         tables->annex.extent = index + count;

@@ -121,11 +121,19 @@ typedef struct slm_annex {
     uintptr_t sets; /* address of the first further set; one whose first `next` is null is idle */
     uintptr_t set_count;
     uintptr_t set_stride;
-    uintptr_t extent; /* no descriptor past this index has ever been written */
+    uintptr_t extent; /* past this index only the last descriptor is written, or can be read */
     uintptr_t hollow; /* not 0: a taken run's later descriptors may be blank */
 } slm_annex;
 
 #define SLM_ANNEX_NAME "slabmalloc heap"
+
+/* Where the pool with that header has its annex, or NULL. */
+SLM_INLINE const slm_annex *slm_annex_of(const slm_pool *header, unsigned page_shift)
+{
+    const void *place = (void *)slm_align_up((uintptr_t)header->end, (size_t)1 << page_shift);
+
+    return header->log_context == place && SLM_LOAD(header->root) == place ? place : NULL;
+}
 
 /* Where the parts of a pool lie, as offsets from its base. */
 typedef struct slm_geometry {

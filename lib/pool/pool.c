@@ -173,10 +173,22 @@ void *slm_pool_calloc(slm_pool *pool, size_t count, size_t size)
     return alloc_zeroed(pool, count, size, slm_pool_alloc);
 }
 
+static bool is_past_a_heaps_extent(const slm_pool *pool, const void *block)
+{
+    unsigned page_shift = slm_pool_page_shift(pool);
+    const slm_annex *annex = slm_annex_of(pool, page_shift);
+
+    return annex != NULL &&
+           ((uintptr_t)block - (uintptr_t)pool->start) >> page_shift >= SLM_LOAD(annex->extent);
+}
+
 size_t slm_pool_usable_size(const slm_pool *pool, const void *block)
 {
     slm_block found;
 
+    if (is_past_a_heaps_extent(pool, block)) {
+        return 0;
+    }
     return slm_block_find(pool, block, slm_pool_page_shift(pool), &found) == 0 ? found.size : 0;
 }
 

@@ -56,12 +56,11 @@ static const char *wrong_header_field(const slm_view *view, const slm_geometry *
 
 static bool open_annex(slm_view *view, slm_text *why)
 {
-    uintptr_t address = slm_align_up((uintptr_t)view->header.end, (size_t)1 << view->page_shift);
+    uintptr_t address = (uintptr_t)slm_annex_of(&view->header, view->page_shift);
     slm_annex *annex = &view->annex;
 
     *annex = (slm_annex){.extent = view->page_count};
-    view->has_annex =
-        (uintptr_t)view->header.root == address && (uintptr_t)view->header.log_context == address;
+    view->has_annex = address != 0;
     if (!view->has_annex) {
         return true;
     }

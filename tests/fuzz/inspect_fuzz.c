@@ -83,7 +83,7 @@ static void build_heap(image *memory, input *in)
 
     slm_tables_format(pool, true);
     slm_arena_attach(&arena, pool);
-    arena.open_pages = arena.page_count;
+    arena.open_span = arena.span;
     arena.tables->last_owner = 1;
     slm_arena_become(&arena, 1);
     slm_arena_owner(&arena, 1)->joined = 1;

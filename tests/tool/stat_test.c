@@ -87,15 +87,21 @@ Test(stat, a_private_heap)
                 "for over .* because .* scattered\"))");
 }
 
+#define RESIDENT_KIB "awk '/^RssAnon/ { print $2 }' /proc/$PID/status"
+
 Test(stat, reading_leaves_the_target_as_it_was)
 {
     pid_t tenant = start_ready("PID", "slabmalloc run \"$TENANT\" take 100 100 wait");
 
     await("grep -q '^State:.S' /proc/$PID/status");
-    expect_output("grep -E 'ctxt|RssAnon' /proc/$PID/status >before && for c in stat map check; do "
+    size_t resident = number_from(RESIDENT_KIB);
+
+    expect_output("grep ctxt /proc/$PID/status >before && for c in stat map check; do "
                   "slabmalloc $c --pid $PID >/dev/null || exit; done; "
-                  "grep -E 'ctxt|RssAnon' /proc/$PID/status | cmp - before",
+                  "grep ctxt /proc/$PID/status | cmp - before",
                   "");
+    /* A kernel without a shared page of zeros commits the blank tables that were read. */
+    cr_assert(number_from(RESIDENT_KIB) <= resident + 128);
     cr_assert(kill(tenant, SIGSTOP) == 0);
     expect("slabmalloc stat --pid $PID", 0, "heap: private heap, *", "");
 }

@@ -76,16 +76,17 @@ void a_spike_goes_back_by_itself(void)
     expect_to_shrink_in_ten_seconds(goal);
 }
 
-/* Each hole takes a system call of its own. The survivors are never touched. */
+/* Each hole takes a system call of its own. */
 void a_spike_with_survivors_goes_back_too(void)
 {
     static void *doomed[20000];
-    size_t goal = resident_bytes() + COUNT(doomed) * page_size() / 5;
 
     for (size_t i = 0; i < COUNT(doomed); i++) {
         doomed[i] = dirty_block(2 * page_size());
-        must_malloc(page_size());
+        dirty_block(page_size());
     }
+    size_t goal = resident_bytes() - COUNT(doomed) * 2 * page_size() / 10 * 9;
+
     for (size_t i = 0; i < COUNT(doomed); i++) {
         free(doomed[i]);
     }

@@ -125,6 +125,20 @@ void free_of_the_heaps_own_bytes(void)
              "invalid pointer, not from malloc");
 }
 
+/* Neither the page nor its descriptor may be read yet. */
+void free_in_the_unused_part(void)
+{
+    const slm_pool *pool = slm_heap_pool();
+    char *unused = (char *)pool + heap_usage().pool.size / 2;
+
+    EXPECT(malloc_usable_size(unused) == 0 && slm_pool_usable_size(pool, unused) == 0);
+    if (variant == 0) {
+        bad_free(unused, "invalid pointer, not from malloc");
+    } else {
+        bad_realloc(unused, 1, "invalid pointer, not from malloc");
+    }
+}
+
 static void expect_distinct_blocks(size_t size)
 {
     unsigned char *blocks[20];
