@@ -11,11 +11,7 @@
 
 static bool starts_with(const char *text, const char *start)
 {
-    while (*start != '\0' && *text == *start) {
-        text++;
-        start++;
-    }
-    return *start == '\0';
+    return slm_after(text, start) != NULL;
 }
 
 /* `words` is a list such as "on yes". Case and blanks around the value do not count. */
@@ -161,14 +157,13 @@ static void warn_unknown(const char *entry, size_t name_length, void (*warn)(con
 static bool read_entry(slm_options *options, const char *entry, slm_text *error,
                        void (*warn)(const char *line))
 {
-    const char *name = entry + PREFIX_LENGTH;
-    size_t length = strcspn(name, "=");
-    const char *value = name[length] == '=' ? name + length + 1 : "";
-
     for (size_t i = 0; i < SLM_COUNT(variables); i++) {
-        if (strlen(variables[i].name) != length || !starts_with(name, variables[i].name)) {
+        const char *value = slm_after(entry + PREFIX_LENGTH, variables[i].name);
+
+        if (value == NULL || (*value != '=' && *value != '\0')) {
             continue;
         }
+        value += *value == '=';
         /* An empty value means unset, except that an empty size must not lift the limit. */
         bool unset = *value == '\0' && variables[i].read != read_size;
         const char *fault = unset ? NULL : variables[i].read(options, value);
@@ -180,7 +175,7 @@ static bool read_entry(slm_options *options, const char *entry, slm_text *error,
         }
         return fault == NULL;
     }
-    warn_unknown(entry, PREFIX_LENGTH + length, warn);
+    warn_unknown(entry, strcspn(entry, "="), warn);
     return true;
 }
 

@@ -21,15 +21,26 @@ static size_t folder_length; /* of the part of `path` that we added */
 static int spare_stderr = -1;
 static struct stat spare_identity;
 
+/* Without libc's string functions, which would be paged in for every program. */
+static void note_name(const char *program)
+{
+    size_t length = 0;
+
+    for (; *program != '\0'; program++) {
+        if (*program == '/') {
+            length = 0;
+        } else if (length < sizeof program_name - 1) {
+            program_name[length++] = *program;
+        }
+    }
+    program_name[length] = '\0';
+}
+
 void slm_report_set_up(const char *program)
 {
     const char *wanted = slm_heap_options.report_path;
-    const char *slash = program != NULL ? strrchr(program, '/') : NULL;
 
-    if (program != NULL) {
-        program = slash != NULL ? slash + 1 : program;
-        memcpy(program_name, program, strnlen(program, sizeof program_name - 1));
-    }
+    note_name(program != NULL ? program : "");
     if (wanted != NULL) {
         size_t room = sizeof path - strlen(wanted) - 1;
 

@@ -2,8 +2,6 @@
 
 #include "os/text.h"
 
-#include <string.h>
-
 static const char units[] = "KMGTPE";
 
 static bool is_digit(char c)
@@ -21,11 +19,11 @@ static char upper(char c)
 static const char *skip_blanks(const char *at)
 {
     for (;;) {
-        if (*at != '\0' && strchr(" \t\r\n", *at) != NULL) {
+        if (*at == ' ' || *at == '\t' || *at == '\r' || *at == '\n') {
             at += 1;
-        } else if (strncmp(at, "\xc2\xa0", 2) == 0) {
+        } else if (slm_after(at, "\xc2\xa0") != NULL) {
             at += 2;
-        } else if (strncmp(at, "\xe2\x80\xaf", 3) == 0) {
+        } else if (slm_after(at, "\xe2\x80\xaf") != NULL) {
             at += 3;
         } else {
             return at;
@@ -35,11 +33,11 @@ static const char *skip_blanks(const char *at)
 
 static const char *read_unit(const char *at, unsigned *shift)
 {
-    const char *unit = *at != '\0' ? strchr(units, upper(*at)) : NULL;
-
     *shift = 0;
-    if (unit != NULL) {
-        *shift = 10 * (unsigned)(unit - units + 1);
+    for (unsigned unit = 0; units[unit] != '\0'; unit++) {
+        *shift = units[unit] == upper(*at) ? 10 * (unit + 1) : *shift;
+    }
+    if (*shift != 0) {
         at += upper(at[1]) == 'I' ? 2 : 1;
     }
     return upper(*at) == 'B' ? at + 1 : at;
@@ -78,9 +76,9 @@ const char *slm_size_parse(const char *text, size_t *size)
         }
     }
     if (*at == '.') {
-        fraction = at + 1;
-        fraction_digits = strspn(fraction, "0123456789");
-        at = fraction + fraction_digits;
+        for (fraction = ++at; is_digit(*at); at++) {
+            fraction_digits++;
+        }
     }
     if (*at == ',') {
         return "a comma is ambiguous: write 1.5g or 1500m";
