@@ -9,7 +9,7 @@ from typing import Any
 
 from .allocators import BASELINE, PRIVATE, Allocator, untuned_environment
 from .report import BenchError, Section, Table, Target, at_most
-from .session import Command, Session, progress, rotated
+from .session import Command, Session, in_turn, progress
 
 LATENCY_STEPS = 400_000
 RANKS = ["p50", "p99.9", "max"]
@@ -37,7 +37,7 @@ def latency(session: Session, section: Section) -> None:
     runs: dict[str, list[Any]] = {allocator.name: [] for allocator in allocators}
     for turn in range(session.rounds):
         progress(f"latency, round {turn + 1}/{session.rounds}")
-        for allocator in rotated(allocators, turn):
+        for allocator in in_turn(allocators, turn):
             runs[allocator.name].append(session.run(command, allocator).json())
 
     def cells(results: list[Any], call: str) -> list[str]:
@@ -77,7 +77,7 @@ def time_starts(session: Session, allocators: list[Allocator], argv: list[str]
                 ) -> dict[str, dict[str, float]]:
     batches: dict[str, list[Any]] = {allocator.name: [] for allocator in allocators}
     for turn in range(session.rounds * BATCHES_PER_ROUND):
-        for allocator in rotated(allocators, turn):
+        for allocator in in_turn(allocators, turn):
             batches[allocator.name].append(start_batch(session, allocator, argv))
     return {
         name: {

@@ -42,10 +42,13 @@ class Run:
         return json.loads(self.output)
 
 
-def rotated(items: Sequence[Item], turn: int) -> list[Item]:
-    """Each round starts with another allocator, so that none always has the same place."""
-    turn %= len(items)
-    return [*items[turn:], *items[:turn]]
+def in_turn(items: Sequence[Item], turn: int) -> list[Item]:
+    """A row of a Williams square, so that each allocator gets every place and every predecessor:
+    a run is quicker on memory that the one before it has just used."""
+    count = len(items)
+    steps = [(place + 1) // 2 * (1 if place % 2 else -1) for place in range(count)]
+    row = [items[(turn + step) % count] for step in steps]
+    return row[::-1] if count % 2 and turn % 2 else row
 
 
 def require(program: str) -> str:

@@ -7,7 +7,7 @@ from typing import Optional
 from . import stats
 from .allocators import BASELINE, PRIVATE, SHARED
 from .report import BenchError, Section, Table, Target, at_most
-from .session import Command, Session, progress, rotated
+from .session import Command, Session, in_turn, progress
 from .workloads import GROUPS, NAMES, PROGRAMS, SYNTHETIC, SYNTHETICS
 
 TIME = "seconds"
@@ -66,7 +66,7 @@ def interleave(session: Session, commands: list[Command], same_output: bool = Tr
         for place, command in enumerate(commands):
             progress(f"round {turn + 1}/{session.rounds}, "
                      f"workload {place + 1}/{len(commands)}: {command.name}")
-            for allocator in rotated(allocators, turn):
+            for allocator in in_turn(allocators, turn):
                 run = session.run(command, allocator)
                 if same_output and run.digest != expected[command.name]:
                     raise BenchError(f"{command.name} on {allocator.name}: the output differs "

@@ -16,6 +16,7 @@
 #define MOST_RUNS      48U
 #define REFILL_BYTES   (16 * KIB)
 #define FREEING_BYTES  (32 * KIB) /* the room that frees alone can earn */
+#define FEW_RUN_BYTES  (4 * MIB)
 #define RUN_BYTES      (8 * MIB)
 #define ALL_RUN_BYTES  (32 * MIB) /* or an eighth of the heap, for all threads */
 #define LONGEST_HUNGER 256U
@@ -156,11 +157,13 @@ static size_t run_budget(const slm_arena *arena)
     size_t threads = slm_max(slm_threads_count(), 1);
     size_t processes =
         arena->presence != NULL ? slm_max(SLM_LOAD(arena->tables->last_owner), 2) - 1 : 1;
-    size_t all =
-        slm_max(ALL_RUN_BYTES >> arena->page_shift, SLM_LOAD(arena->tables->taken_pages) / 8);
+    size_t taken = SLM_LOAD(arena->tables->taken_pages);
+    size_t all = slm_max(ALL_RUN_BYTES >> arena->page_shift, taken / 8);
 
     all = slm_min(all, arena->page_count / 32 / processes);
-    return slm_min(RUN_BYTES >> arena->page_shift, all / threads);
+    size_t one = slm_max(FEW_RUN_BYTES >> arena->page_shift, taken / 8);
+
+    return slm_min(slm_min(one, RUN_BYTES >> arena->page_shift), all / threads);
 }
 
 /* When the budget has long been spent, every bin gives up half, and the busy ones win it back. */

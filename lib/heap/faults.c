@@ -12,7 +12,8 @@
 #define SMALL_HEAP       (8 * MIB)
 #define STAKE_ALLOWED    (64 * MIB) /* and a quarter of what is in use */
 #define LONGEST_COLLAPSE (64 * MIB)
-#define SHORTEST_BATCH   8U
+#define SHORTEST_BATCH   3U
+#define STEP_AHEAD       ((size_t)64 << 10)
 
 static void advise(uintptr_t from, uintptr_t to, int advice)
 {
@@ -52,11 +53,8 @@ void slm_faults_after_purge(slm_arena *arena, size_t count)
 /* A zone's memory is committed already, so there huge pages waste nothing; but the kernel makes
  * them only when told to. Whoever first takes the start of one does that, for all who come later.
  */
-void slm_faults_expect_some(const slm_arena *arena, size_t index, size_t count)
+static void collapse(const slm_arena *arena, size_t index, size_t count)
 {
-    if (arena->presence == NULL || !arena->faults.managed || !arena->huge_pages) {
-        return;
-    }
     uintptr_t data = (uintptr_t)slm_arena_data(arena, index);
     uintptr_t end = data + slm_min(count << arena->page_shift, LONGEST_COLLAPSE);
     uintptr_t from = slm_align_up(slm_max(data, arena->start + SMALL_HEAP / 2), SLM_HUGE_PAGE);
@@ -69,11 +67,40 @@ void slm_faults_expect_some(const slm_arena *arena, size_t index, size_t count)
     }
 }
 
+/* Short runs that keep the arena growing will be followed by more. */
+static void fill_ahead(const slm_arena *arena, size_t index, size_t count)
+{
+    uintptr_t data = (uintptr_t)slm_arena_data(arena, index);
+    uintptr_t end = (uintptr_t)slm_arena_data(arena, index + count);
+    uintptr_t step = slm_align_up(data, STEP_AHEAD);
+
+    if (step < end && step - arena->start >= 8 * STEP_AHEAD &&
+        index + count == SLM_LOAD(arena->tables->annex.extent) &&
+        (SLM_LOAD(arena->notes[index]) & SLM_NOTE_FRESH) != 0 &&
+        slm_arena_has_opened(arena, (void *)(step + STEP_AHEAD - 1))) {
+        advise(data, step + STEP_AHEAD, MADV_POPULATE_WRITE);
+    }
+}
+
+void slm_faults_expect_some(const slm_arena *arena, size_t index, size_t count)
+{
+    if (!arena->faults.managed) {
+        return;
+    }
+    if (arena->presence != NULL && arena->huge_pages) {
+        collapse(arena, index, count);
+    } else if (arena->presence == NULL && count <= SLM_DENSE_RUN && !SLM_LOAD(arena->faults.huge)) {
+        fill_ahead(arena, index, count);
+    }
+}
+
 void slm_faults_expect_all(const slm_arena *arena, size_t index, size_t count)
 {
     unsigned char *data = slm_arena_data(arena, index);
 
-    slm_faults_expect_some(arena, index, count);
+    if (arena->presence != NULL) {
+        slm_faults_expect_some(arena, index, count);
+    }
     if ((SLM_LOAD(arena->notes[index + count - 1]) & SLM_NOTE_FRESH) == 0) {
         if (arena->presence != NULL) { /* a read maps its neighbours too, and a write does not */
             (void)*(volatile unsigned char *)data;

@@ -33,7 +33,7 @@ static void empty_shards_of(slm_arena *arena, unsigned owner)
         if (slm_shard_is_open(&ref)) {
             slm_slots_forget(ref.heads, arena->page_shift);
             ref.shard->spare_count = 0;
-            ref.shard->batch = 0;
+            ref.shard->appetite = 0;
         }
     }
 }

@@ -6,7 +6,8 @@
 #include "pool/chunk.h"
 #include "pool/run.h"
 
-#define LARGEST_BATCH (SLM_MOST_SPARES / 2)
+#define LARGEST_BATCH   (SLM_MOST_SPARES / 2)
+#define PAGES_PER_SPARE 16U
 
 void slm_shards_lock(slm_arena *arena, unsigned owner)
 {
@@ -92,7 +93,7 @@ void slm_shard_shed(slm_arena *arena, const slm_shard_ref *ref)
     }
     slm_shard_lock(arena, ref);
     shed_spares(arena, ref->shard, ref->shard->spare_count);
-    ref->shard->batch = 0;
+    ref->shard->appetite = 0;
     slm_shard_unlock(arena, ref);
 }
 
@@ -114,10 +115,10 @@ static bool fetch_spares(slm_arena *arena, const slm_shard_ref *ref)
 
     slm_runs_lock(arena);
     size_t most = arena->poisons ? 1 : slm_min(LARGEST_BATCH, arena->pool->free_pages / 256 + 1);
+    size_t wanted = slm_min(shard->appetite / PAGES_PER_SPARE + 1, most);
 
-    shard->batch = (uint32_t)slm_min(shard->batch * 2 + 1, most);
-    shard->spare_count =
-        (uint32_t)slm_runs_take_spares(arena, ref->number, shard->spares, shard->batch);
+    shard->appetite = (uint32_t)slm_min(shard->appetite + wanted, LARGEST_BATCH * PAGES_PER_SPARE);
+    shard->spare_count = (uint32_t)slm_runs_take_spares(arena, ref->number, shard->spares, wanted);
     slm_runs_unlock(arena);
     for (size_t end = shard->spare_count, count = 1;
          count <= end;) { /* each stretch of neighbours */

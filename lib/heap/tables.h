@@ -112,7 +112,7 @@ typedef struct slm_shard {
     _Alignas(SLM_CACHE_LINE) slm_mutex lock;
     size_t run_requests;
     size_t run_failures;
-    uint32_t batch; /* how many pages it took last time */
+    uint32_t appetite; /* grows with the pages that it has taken */
     uint32_t spare_count;
     uint32_t spares[SLM_MOST_SPARES];
     slm_page set[]; /* idle in a private heap's first shard, which uses the pool's own */
