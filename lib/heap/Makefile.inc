@@ -33,6 +33,7 @@ lib_libheap_la_SOURCES = \
 	lib/heap/misuse.c lib/heap/misuse.h \
 	lib/heap/report.c lib/heap/report.h \
 	lib/heap/resize.c lib/heap/resize.h \
+	lib/heap/shelf.c lib/heap/shelf.h \
 	lib/heap/snapshot.c lib/heap/snapshot.h \
 	lib/heap/start.c lib/heap/state.h \
 	lib/heap/threads.c lib/heap/threads.h \

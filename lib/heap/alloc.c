@@ -143,12 +143,16 @@ static void *serve(request *wish)
     unsigned role = role_for(arena, wish->size);
     bool possible = wish->size <= arena->span;
     slm_cache *cache = slm_enter();
+    bool cached = wish->alignment == 0 && cache != &slm_common_cache;
     void *block = NULL;
 
-    if (role < SLM_BIN_COUNT && wish->alignment == 0 && cache != &slm_common_cache) {
+    if (role < SLM_BIN_COUNT && cached) {
         block = slm_cache_take(cache, role);
     } else {
         slm_cache_count_requests(cache, role, 1);
+        block = cached ? slm_shelf_take(&cache->shelf, arena,
+                                        slm_pages_for(wish->size, arena->page_shift))
+                       : NULL;
     }
     if (block == NULL && slm_role_is_chunks(role)) {
         block = take_chunk(arena, &cache->shard, role);
@@ -222,7 +226,11 @@ void *slm_alloc_zeroed_slowly(size_t size)
         return NULL;
     }
     if (!wish.from_arena) {
-        return memset(block, 0, slm_role_size(arena, role_for(arena, size)));
+        unsigned role = role_for(arena, size);
+
+        return memset(block, 0,
+                      role < SLM_BIN_COUNT ? slm_role_size(arena, role)
+                                           : slm_align_up(size, arena->page_mask + 1));
     }
     clear_used_pages(arena, slm_arena_index(arena, block), slm_pages_for(size, arena->page_shift));
     return block;

@@ -8,18 +8,24 @@
 #include <errno.h>
 #include <sys/prctl.h>
 
+static void add_cached(slm_heap_usage *usage, size_t bytes, bool in_runs)
+{
+    usage->cached_bytes += bytes;
+    usage->used_bytes -= slm_min(bytes, usage->used_bytes);
+    usage->run_bytes -= in_runs ? slm_min(bytes, usage->run_bytes) : 0;
+}
+
 static void add_cache(slm_heap_usage *usage, const slm_cache *cache)
 {
+    add_cached(usage, cache->shelf.pages << slm_heap_arena.page_shift, true);
     for (unsigned role = 0; role < SLM_BIN_COUNT; role++) {
         size_t bytes = slm_cache_block_count(cache, role) * slm_role_size(&slm_heap_arena, role);
         size_t requests = slm_cache_unpublished_requests(cache, role);
 
-        usage->cached_bytes += bytes;
-        usage->used_bytes -= slm_min(bytes, usage->used_bytes);
+        add_cached(usage, bytes, !slm_role_is_chunks(role));
         if (slm_role_is_chunks(role)) {
             usage->pool.slots[role + SLM_HEAP_MIN_SHIFT - SLM_MIN_SHIFT].requests += requests;
         } else {
-            usage->run_bytes -= slm_min(bytes, usage->run_bytes);
             usage->run_requests += requests;
         }
     }

@@ -166,6 +166,11 @@ static size_t run_budget(const slm_arena *arena)
     return slm_min(slm_min(one, RUN_BYTES >> arena->page_shift), all / threads);
 }
 
+static bool affords(const slm_cache *cache, size_t pages)
+{
+    return cache->run_room + cache->shelf.pages + pages <= run_budget(&slm_heap_arena);
+}
+
 /* When the budget has long been spent, every bin gives up half, and the busy ones win it back. */
 static void grow_run_bin(slm_cache *cache, unsigned role)
 {
@@ -174,7 +179,7 @@ static void grow_run_bin(slm_cache *cache, unsigned role)
     if (room == cache->books[role].most) {
         return;
     }
-    if (cache->run_room + role - SLM_ROLE_SHORT_RUN < run_budget(&slm_heap_arena)) {
+    if (affords(cache, role - SLM_ROLE_SHORT_RUN + 1)) {
         set_room(cache, role, room + 1);
     } else if (++cache->starvation % LONGEST_HUNGER == 0) {
         for (unsigned other = SLM_ROLE_SHORT_RUN; other < SLM_BIN_COUNT; other++) {
@@ -203,13 +208,16 @@ size_t slm_cache_unpublished_requests(const slm_cache *cache, unsigned role)
 
 void slm_cache_count_requests(const slm_cache *cache, unsigned role, size_t count)
 {
-    if (slm_role_is_chunks(role)) {
-        __atomic_fetch_add(
-            &slm_shard_counters(&slm_heap_arena, &cache->shard, role + SLM_HEAP_MIN_SHIFT)
-                 ->requests,
-            count, __ATOMIC_RELAXED);
+    size_t *requests =
+        slm_role_is_chunks(role)
+            ? &slm_shard_counters(&slm_heap_arena, &cache->shard, role + SLM_HEAP_MIN_SHIFT)
+                   ->requests
+            : &cache->shard.shard->run_requests;
+
+    if (SLM_ONE_THREAD) {
+        SLM_STORE(*requests, *requests + count);
     } else {
-        __atomic_fetch_add(&cache->shard.shard->run_requests, count, __ATOMIC_RELAXED);
+        __atomic_fetch_add(requests, count, __ATOMIC_RELAXED);
     }
 }
 
@@ -260,8 +268,20 @@ bool slm_cache_put(slm_cache *cache, unsigned role, void *block)
            slm_cache_push(cache, role, block, slm_mark_for(slm_heap_arena.secret, block));
 }
 
+bool slm_cache_put_long(slm_cache *cache, void *block, size_t length)
+{
+    slm_arena *arena = &slm_heap_arena;
+
+    if (!slm_shelf_wants(&cache->shelf, arena, length) || !affords(cache, length)) {
+        return false;
+    }
+    slm_shelf_put(&cache->shelf, arena, slm_arena_index(arena, block), length);
+    return true;
+}
+
 void slm_cache_empty(slm_cache *cache)
 {
+    slm_shelf_clear(&cache->shelf, &slm_heap_arena);
     for (unsigned role = 0; role < SLM_BIN_COUNT; role++) {
         size_t requests = slm_cache_unpublished_requests(cache, role);
 

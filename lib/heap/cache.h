@@ -9,6 +9,7 @@
 #define SLM_HEAP_CACHE_H
 
 #include "heap/shard.h"
+#include "heap/shelf.h"
 #include "heap/state.h"
 
 #define SLM_CACHE_SLOTS    4000U
@@ -49,6 +50,7 @@ typedef struct slm_cache {
     long process; /* in which that id holds: a fork need not have run our handlers */
     struct slm_cache *next;
     struct slm_cache *next_idle;
+    slm_shelf shelf;
     void *slots[SLM_CACHE_SLOTS];
 } slm_cache;
 
@@ -91,13 +93,15 @@ SLM_INLINE bool slm_cache_push(slm_cache *cache, size_t role, void *block, uint6
 /* Sends the thread's next pop from each bin down the slow path. Anybody may, at any time. */
 void slm_cache_close_gates(slm_cache *cache);
 
-/* The rest need the cache's lock. These five are for its own thread. */
+/* The rest need the cache's lock. These six are for its own thread. */
 
 void slm_cache_format(slm_cache *cache);
 /* Counts a request, and serves it from the bin, which is refilled if it is one of chunks. */
 void *slm_cache_take(slm_cache *cache, unsigned role);
 /* Makes room and pushes. False if the block should go straight to the arena. */
 bool slm_cache_put(slm_cache *cache, unsigned role, void *block);
+/* The same for a long run. */
+bool slm_cache_put_long(slm_cache *cache, void *block, size_t length);
 /* Frees all blocks, publishes the counts of requests, and starts small again. */
 void slm_cache_empty(slm_cache *cache);
 void slm_cache_count_requests(const slm_cache *cache, unsigned role, size_t count);

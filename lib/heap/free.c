@@ -74,6 +74,11 @@ enum slm_verdict slm_judge(void *block, size_t *size)
         return SLM_INVALID_POINTER;
     }
     slm_note note = SLM_LOAD(arena->notes[slm_arena_index(arena, block)]);
+
+    if (slm_note_role(note) == SLM_ROLE_LONG_RUN && ((uintptr_t)block & arena->page_mask) == 0) {
+        *size = slm_arena_length(arena, slm_arena_index(arena, block)) << slm_arena_shift(arena);
+        return (note & SLM_NOTE_SHELVED) != 0 ? SLM_DOUBLE_FREE : SLM_LIVE;
+    }
     enum slm_verdict verdict = judge_by_pool(arena, block, size);
 
     if (verdict == SLM_LIVE && slm_note_role(note) < SLM_BIN_COUNT &&
@@ -129,10 +134,12 @@ void slm_free_slowly(void *block)
         return;
     }
     slm_cache *cache = slm_enter();
-    bool has_bin =
-        cache != &slm_common_cache && role < SLM_BIN_COUNT && slm_note_owner(note) == arena->owner;
+    bool kept =
+        cache != &slm_common_cache && slm_note_owner(note) == arena->owner &&
+        (role < SLM_BIN_COUNT ? slm_cache_put(cache, role, block)
+                              : slm_cache_put_long(cache, block, size >> arena->page_shift));
 
-    if (!has_bin || !slm_cache_put(cache, role, block)) {
+    if (!kept) {
         void *stray = slm_role_is_chunks(role) ? give_chunk(arena, block, size, note)
                                                : give_run(arena, block, size, note);
 

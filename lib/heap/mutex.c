@@ -6,8 +6,8 @@
 #include <errno.h>
 #include <linux/futex.h>
 
-#define SPINS  100U
-#define NAP_MS 5U /* a dead holder wakes nobody */
+#define LONGEST_SPIN 256U
+#define NAP_MS       5U /* a dead holder wakes nobody */
 
 static bool swap(slm_mutex *mutex, uint32_t expected, uint32_t word)
 {
@@ -49,17 +49,18 @@ bool slm_mutex_wait(slm_mutex *mutex, const slm_arena *sharing)
 {
     uint32_t mine = sharing != NULL ? sharing->ticket << 1 : 2;
     bool inherited = false;
-    unsigned spins = 0;
 
-    while (SLM_LOAD(mutex->word) != 0 || !swap(mutex, 0, mine)) {
-        if (++spins == SPINS) {
+    for (unsigned pauses = 2; SLM_LOAD(mutex->word) != 0 || !swap(mutex, 0, mine); pauses *= 2) {
+        if (pauses > LONGEST_SPIN) {
             int saved = errno;
 
             inherited = sleep_for(mutex, mine, sharing);
             errno = saved;
             break;
         }
-        slm_cpu_relax();
+        for (unsigned i = 0; i < pauses; i++) {
+            slm_cpu_relax();
+        }
     }
     mutex->contentions++;
     return inherited;

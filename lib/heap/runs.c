@@ -6,6 +6,9 @@
 #include "heap/index.h"
 #include "pool/run.h"
 
+/* A loop of a fixed length gets vector instructions at -O2. */
+#define NOTES_AT_ONCE 16U
+
 /* Only pages without a tag have descriptors that the run lock guards, so the tag comes first. */
 SLM_INLINE slm_page *free_run_from(const slm_arena *arena, size_t index)
 {
@@ -24,17 +27,35 @@ SLM_INLINE slm_page *free_run_before(const slm_arena *arena, size_t index)
     return last->slab == 0 ? slm_page_prev(last) : last;
 }
 
-SLM_INLINE void mark_used(slm_arena *arena, size_t index, size_t count)
+/* Returns how many of the pages were dirty. */
+SLM_INLINE uint32_t note_used(slm_note *notes, size_t count, slm_note clean)
 {
-    slm_note clean = arena->knows_zero ? SLM_NOTE_DIRTY | SLM_NOTE_FRESH : SLM_NOTE_DIRTY;
-    slm_note *notes = &arena->notes[index];
-    size_t dirty = 0;
+    uint32_t dirty = 0;
 
     for (size_t i = 0; i < count; i++) {
         slm_note kept = notes[i] & (SLM_NOTE_DIRTY | SLM_NOTE_POISONED);
 
         dirty += kept != 0;
         notes[i] = kept != 0 ? kept : clean;
+    }
+    return dirty;
+}
+
+SLM_INLINE void note_all(slm_note *notes, size_t count, slm_note note)
+{
+    for (size_t i = 0; i < count; i++) {
+        notes[i] = note;
+    }
+}
+
+SLM_INLINE void mark_used(slm_arena *arena, size_t index, size_t count)
+{
+    slm_note clean = arena->knows_zero ? SLM_NOTE_DIRTY | SLM_NOTE_FRESH : SLM_NOTE_DIRTY;
+    slm_note *notes = &arena->notes[index];
+    size_t dirty = note_used(notes, count % NOTES_AT_ONCE, clean);
+
+    for (size_t i = count % NOTES_AT_ONCE; i < count; i += NOTES_AT_ONCE) {
+        dirty += note_used(notes + i, NOTES_AT_ONCE, clean);
     }
     arena->tables->dirty_pages -= dirty;
     if (dirty < count) {
@@ -164,8 +185,10 @@ static void release(slm_arena *arena, unsigned owner, size_t index, size_t count
     slm_page *left = free_run_before(arena, index);
     slm_note *notes = &arena->notes[index];
 
-    for (size_t i = 0; i < count; i++) {
-        notes[i] = SLM_NOTE_DIRTY | SLM_NOTE_FREED | flags;
+    flags |= SLM_NOTE_DIRTY | SLM_NOTE_FREED;
+    note_all(notes, count % NOTES_AT_ONCE, flags);
+    for (size_t i = count % NOTES_AT_ONCE; i < count; i += NOTES_AT_ONCE) {
+        note_all(notes + i, NOTES_AT_ONCE, flags);
     }
     slm_order_stores();
     slm_run_blank(head, count);

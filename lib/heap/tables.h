@@ -38,6 +38,7 @@ enum slm_role {
 #define SLM_NOTE_ORPHANED ((slm_note)1 << 28) /* was freed because its owner died */
 #define SLM_NOTE_SPARSE   ((slm_note)1 << 29) /* heads a run that may stay mostly untouched */
 #define SLM_NOTE_FREED    ((slm_note)1 << 30) /* is dirty and free */
+#define SLM_NOTE_SHELVED  ((slm_note)1 << 31) /* heads a run that is free, on a thread's shelf */
 #define SLM_NOTE_FLAGS    ((slm_note)0xff << 24)
 
 SLM_INLINE slm_note slm_note_make(unsigned owner, unsigned role, unsigned shard)

@@ -244,6 +244,7 @@ void slm_threads_drain(void)
         if (cache == slm_self.cache || cache->thread == 0) {
             slm_cache_empty(cache);
         } else {
+            slm_shelf_clear(&cache->shelf, &slm_heap_arena);
             slm_cache_close_gates(cache);
             worth_robbing = worth_robbing || has_blocks(cache);
         }

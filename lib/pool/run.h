@@ -12,8 +12,14 @@
 
 SLM_INLINE void slm_run_mark_body(slm_page *first, size_t count)
 {
-    for (size_t i = 0; i < count; i++) {
-        first[i] = (slm_page){.slab = SLM_RUN_BODY};
+    size_t done = 0;
+
+    for (; done < count && done < 32; done++) {
+        first[done] = (slm_page){.slab = SLM_RUN_BODY};
+    }
+    /* memcpy has wider stores. Its source stays small enough for the processor's first cache. */
+    for (size_t step = done; done < count; done += step, step = slm_min(done, 256)) {
+        memcpy(first + done, first, slm_min(step, count - done) * sizeof *first);
     }
 }
 
