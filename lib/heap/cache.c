@@ -201,6 +201,33 @@ static size_t refill(slm_cache *cache, unsigned role)
                                         &cache->slots[books->base], wanted);
 }
 
+/* Only with runs that are resident anyway. */
+static size_t refill_runs(slm_cache *cache, unsigned role)
+{
+    slm_arena *arena = &slm_heap_arena;
+    void **blocks = &cache->slots[cache->books[role].base];
+    size_t wanted = room_of(cache, role) / 3;
+    size_t count = 0;
+
+    if (wanted < 2) {
+        return 0;
+    }
+    slm_runs_lock(arena);
+    while (count < wanted) {
+        size_t index = slm_runs_take_used(arena, role - SLM_ROLE_SHORT_RUN + 1);
+
+        if (index == SLM_NO_PAGE) {
+            break;
+        }
+        blocks[count++] = slm_arena_data(arena, index);
+    }
+    slm_runs_unlock(arena);
+    for (size_t i = 0; i < count; i++) {
+        *slm_mark_in(blocks[i]) = slm_mark_for(arena->secret, blocks[i]);
+    }
+    return count;
+}
+
 size_t slm_cache_unpublished_requests(const slm_cache *cache, unsigned role)
 {
     return cache->books[role].granted - (SLM_LOAD(cache->bins[role].state) >> 16);
@@ -232,6 +259,7 @@ void *slm_cache_take(slm_cache *cache, unsigned role)
         count = refill(cache, role);
     } else if (count == 0) {
         grow_run_bin(cache, role);
+        count = refill_runs(cache, role);
     }
     if (count > 0) {
         block = cache->slots[books->base + --count];

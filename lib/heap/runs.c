@@ -124,18 +124,10 @@ static slm_page *find_aligned(const slm_arena *arena, size_t count, size_t align
     return head;
 }
 
-size_t slm_runs_take(slm_arena *arena, size_t count, size_t alignment, slm_note flags)
+SLM_INLINE size_t take_from(slm_arena *arena, slm_page *head, size_t skip, size_t count,
+                            slm_note flags)
 {
-    bool aligned = alignment > arena->page_mask + 1;
-    slm_page *head =
-        aligned ? find_aligned(arena, count, alignment) : slm_index_find(arena->pool, count);
-
-    if (head == NULL) {
-        return SLM_NO_PAGE;
-    }
-    size_t skip = aligned ? slm_run_skip(arena->pool, head, alignment, arena->page_shift) : 0;
     size_t index = (size_t)(head - arena->pages) + skip;
-
     size_t stake = slm_faults_stake(arena, count, flags);
 
     if (count > SLM_SHORT_RUN) {
@@ -150,6 +142,29 @@ size_t slm_runs_take(slm_arena *arena, size_t count, size_t alignment, slm_note 
     slm_run_mark_taken(head + skip, count);
     set_tag(arena, index, slm_run_role(count), 0);
     return index;
+}
+
+size_t slm_runs_take(slm_arena *arena, size_t count, size_t alignment, slm_note flags)
+{
+    bool aligned = alignment > arena->page_mask + 1;
+    slm_page *head =
+        aligned ? find_aligned(arena, count, alignment) : slm_index_find(arena->pool, count);
+
+    if (head == NULL) {
+        return SLM_NO_PAGE;
+    }
+    return take_from(arena, head,
+                     aligned ? slm_run_skip(arena->pool, head, alignment, arena->page_shift) : 0,
+                     count, flags);
+}
+
+size_t slm_runs_take_used(slm_arena *arena, size_t count)
+{
+    slm_page *head = slm_index_find(arena->pool, count);
+
+    return head != NULL && (arena->notes[head - arena->pages] & SLM_NOTE_DIRTY) != 0
+               ? take_from(arena, head, 0, count, 0)
+               : SLM_NO_PAGE;
 }
 
 size_t slm_runs_take_spares(slm_arena *arena, unsigned shard, uint32_t *pages, size_t wanted)

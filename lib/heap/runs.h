@@ -24,6 +24,9 @@ SLM_INLINE void slm_runs_unlock(slm_arena *arena)
  * which are fresh and which poisoned. `alignment` is in bytes; `flags` go to the head's note. */
 size_t slm_runs_take(slm_arena *arena, size_t count, size_t alignment, slm_note flags);
 
+/* The same for a short run, but only if the best place for it is resident. */
+size_t slm_runs_take_used(slm_arena *arena, size_t count);
+
 /* Takes up to `wanted` single pages as spares of a shard, from the shortest holes first, and
  * returns how many. The first one taken is the last in `pages`. */
 size_t slm_runs_take_spares(slm_arena *arena, unsigned shard, uint32_t *pages, size_t wanted);

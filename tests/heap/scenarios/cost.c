@@ -34,6 +34,55 @@ void cache_hits_take_no_lock(void)
     }
 }
 
+void scratch_buffers_take_no_lock(void)
+{
+    for (size_t size = 17 * page_size(); size <= 160 * page_size(); size *= 3) {
+        for (size_t i = 0; i < 5; i++) {
+            free_chain(take_chain(size, 2));
+        }
+        size_t before = locks_taken();
+
+        for (size_t i = 0; i < 200; i++) {
+            void *zeros = expect_block(calloc(size - 100, 1), size, 1);
+
+            EXPECT_SAME(malloc_usable_size(zeros), size);
+            EXPECT(is_filled(zeros, 0, size));
+            free(dirty_block(size));
+            free(memset(hide(zeros), 1, size));
+        }
+        EXPECT_SAME(locks_since(before), 0);
+        EXPECT_AT_MOST(2 * size, heap_usage().cached_bytes);
+        expect_sound_heap();
+        slm_heap_flush();
+        EXPECT_SAME(heap_usage().cached_bytes, 0);
+    }
+}
+
+static void *use_scratch_and_stay(void *barrier)
+{
+    for (size_t i = 0; i < 5; i++) {
+        free(dirty_block(20 * page_size()));
+    }
+    pthread_barrier_wait(barrier);
+    pthread_barrier_wait(barrier);
+    return NULL;
+}
+
+void another_threads_scratch_buffer_can_be_had(void)
+{
+    pthread_barrier_t barrier;
+
+    pthread_barrier_init(&barrier, NULL, 2);
+    pthread_t thread = start_thread(use_scratch_and_stay, &barrier);
+
+    pthread_barrier_wait(&barrier);
+    EXPECT_AT_MOST(20 * page_size(), heap_usage().cached_bytes);
+    take_chain(20 * page_size(), SIZE_MAX);
+    EXPECT_SAME(heap_usage().cached_bytes, 0);
+    pthread_barrier_wait(&barrier);
+    join_thread(thread);
+}
+
 void caches_refill_and_flush_in_batches(void)
 {
     for (size_t size = 16; size <= 512; size *= 2) {

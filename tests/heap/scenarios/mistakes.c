@@ -45,6 +45,22 @@ void double_free_at_once(void)
     bad_free(freed_block(chosen_size()), "double free");
 }
 
+/* A long run of a length that recurs stays with the thread. */
+void double_free_of_a_scratch_buffer(void)
+{
+    size_t size = 20 * page_size();
+
+    freed_block(size);
+    void *block = freed_block(size);
+
+    EXPECT_AT_MOST(size, heap_usage().cached_bytes);
+    if (variant == 0) {
+        bad_free(block, "double free");
+    } else {
+        bad_realloc(block, size, "double free");
+    }
+}
+
 /* Enough frees in between to push the block out of the cache. */
 void double_free_later(void)
 {

@@ -81,6 +81,9 @@ static void take_step(size_t step, uint64_t *random)
         random_size(random, largest_shifts[step / STEPS_PER_PHASE % COUNT(largest_shifts)]);
     entry *held = &entries[random_below(random, ENTRIES)];
 
+    if (size > 16 * page_size() && step % 2 == 0) { /* few lengths, so that they recur */
+        size -= size % (12 * page_size());
+    }
     if (atomic_flag_test_and_set(&held->busy)) {
         return;
     }
