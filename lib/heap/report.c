@@ -124,10 +124,10 @@ static void add_json(slm_text *out, const slm_heap_usage *usage)
 
     slm_text_add(out, "{\"pid\":%ld,\"program\":", syscall(SYS_getpid));
     slm_text_add_json(out, program_name, strlen(program_name));
-    slm_text_add(out,
-                 ",\"shared\":%s,\"processes\":%zu,\"page_size\":%zu,\"size\":%zu,\"capacity\":%zu",
-                 usage->shared ? "true" : "false", usage->processes, pool->page_size, pool->size,
-                 pool->capacity);
+    slm_text_add(
+        out, ",\"shared\":%s,\"processes\":%zu,\"page_size\":%zu,\"size\":%zu,\"usable_bytes\":%zu",
+        usage->shared ? "true" : "false", usage->processes, pool->page_size, pool->size,
+        pool->capacity);
     slm_text_add(
         out, ",\"free_bytes\":%zu,\"largest_free_run\":%zu,\"used_bytes\":%zu,\"cached_bytes\":%zu",
         pool->free_bytes, pool->largest_free_run, usage->used_bytes, usage->cached_bytes);

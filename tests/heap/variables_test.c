@@ -135,11 +135,12 @@ Test(variables, stats_as_json)
         const run_result *run = run_on(heap, "SLABMALLOC_SIZE=8m SLABMALLOC_STATS=json " WORKER
                                              " keep 500 4321 keep 1048576 99");
 
-        expect_reports(run->err, "len(reports) == 1 and last['program'] == 'worker' "
-                                 "and last['size'] == 8 << 20 and last['failures'] == 1 "
-                                 "and last['used_bytes'] == 4321 * 512 + (5 << 20) "
-                                 "and last['used_bytes'] <= last['peak_bytes'] <= last['capacity'] "
-                                 "and slots[512]['used'] == slots[512]['requests'] == 4321");
+        expect_reports(run->err,
+                       "len(reports) == 1 and last['program'] == 'worker' "
+                       "and last['size'] == 8 << 20 and last['failures'] == 1 "
+                       "and last['used_bytes'] == 4321 * 512 + (5 << 20) "
+                       "and last['used_bytes'] <= last['peak_bytes'] <= last['usable_bytes'] "
+                       "and slots[512]['used'] == slots[512]['requests'] == 4321");
     }
 }
 
