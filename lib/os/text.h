@@ -34,8 +34,8 @@ void slm_say(const char *format, ...) SLM_PRINTF(1);
 /* The length of the well-formed UTF-8 character at `bytes`, or 0. `length` is at least 1. */
 size_t slm_utf8_length(const char *bytes, size_t length);
 
-/* What follows `start` in `text`, or NULL if the text starts otherwise. Start-up uses it in place of
- * libc's string functions, each of which would page in 64 KiB of libc. */
+/* What follows `start` in `text`, or NULL if the text starts otherwise. Start-up uses it in place
+ * of libc's string functions, each of which would page in 64 KiB of libc. */
 SLM_INLINE const char *slm_after(const char *text, const char *start)
 {
     while (*start != '\0' && *text == *start) {
