@@ -57,7 +57,7 @@ static void replace_block(churner *self, size_t place)
     /* Stamping all of a long run would leave little time inside the heap for a kill to land in. */
     self->sizes[place] = size < 512 ? size : 512;
     self->blocks[place] = block;
-    stamp_write(block, self->sizes[place], place);
+    stamp_write(block, self->sizes[place], place); /* NOLINT(clang-analyzer-unix.Malloc): kept */
 }
 
 static void *churn(void *argument)
