@@ -5,6 +5,7 @@
 #include "heap/gauge.h"
 #include "heap/owners.h"
 #include "heap/poison.h"
+#include "heap/purge.h"
 #include "heap/report.h"
 #include "heap/runs.h"
 #include "heap/threads.h"
@@ -65,6 +66,9 @@ static void *take_run(slm_arena *arena, request *wish)
     slm_runs_lock(arena);
     size_t index = slm_runs_take(arena, count, wish->alignment, wish->flags);
 
+    if (index != SLM_NO_PAGE && count > SLM_SHORT_RUN) {
+        slm_purge_if_passed_over(arena, index, count);
+    }
     slm_runs_unlock(arena);
     if (index == SLM_NO_PAGE) {
         return NULL;

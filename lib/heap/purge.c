@@ -2,6 +2,7 @@
 
 #include "heap/backing.h"
 #include "heap/faults.h"
+#include "heap/index.h"
 #include "heap/runs.h"
 
 /* Effort counts in pages purged. */
@@ -9,6 +10,7 @@
 #define NOTES_PER_PAGE 256U
 #define STRIDE         ((size_t)8 << 20) /* whole huge pages, so that none is split in vain */
 #define LEAST_OUTGROWN ((size_t)4 << 20)
+#define MOST_HOLES     16U
 
 /* Pages that stay behind keep their dirty flag, so calloc still clears them. */
 static size_t purge_stretch(slm_arena *arena, size_t from, size_t to)
@@ -92,5 +94,47 @@ void slm_purge_if_outgrown(slm_arena *arena, size_t index, size_t count)
     if (arena->purges && count <= grown_to - grown_to / 8 &&
         count >= grown_to / 2 - grown_to / 16) {
         purge_stretch(arena, index, index + count);
+    }
+}
+
+/* Whole huge pages, and from the hole's end, since runs are cut from its start. */
+static size_t purge_hole(slm_arena *arena, const slm_page *head, size_t wanted)
+{
+    size_t first = (size_t)(head - arena->pages);
+    uintptr_t start = (uintptr_t)slm_arena_data(arena, first);
+    uintptr_t end = slm_align_down(start + (head->slab << arena->page_shift), SLM_HUGE_PAGE);
+    slm_sweep sweep = {0};
+
+    for (; end >= start + SLM_HUGE_PAGE && sweep.purged < wanted; end -= SLM_HUGE_PAGE) {
+        sweep.next = slm_arena_index(arena, (void *)(end - SLM_HUGE_PAGE));
+        sweep_stride(arena, &sweep, slm_arena_index(arena, (void *)end), SLM_NOTE_FREED);
+    }
+    return sweep.purged;
+}
+
+void slm_purge_if_passed_over(slm_arena *arena, size_t index, size_t count)
+{
+    const slm_tables *tables = arena->tables;
+    size_t huge = SLM_HUGE_PAGE >> arena->page_shift;
+    size_t resident = tables->taken_pages + tables->dirty_pages;
+    size_t allowed = tables->peak_pages + tables->peak_pages / 16 + huge;
+
+    if (count < huge || resident <= allowed || !arena->purges ||
+        index + count != tables->annex.extent ||
+        (arena->notes[index + count - 1] & SLM_NOTE_FRESH) == 0) {
+        return;
+    }
+    size_t wanted = slm_min(resident - allowed, count);
+    size_t purged = 0;
+    const slm_page *head = NULL;
+
+    for (unsigned holes = 0; holes < MOST_HOLES && purged < wanted; holes++) {
+        head = slm_index_next_shorter(arena->pool, head);
+        if (head == NULL || head->slab < huge) {
+            break;
+        }
+        if (head + head->slab != arena->pool->last) {
+            purged += purge_hole(arena, head, wanted - purged);
+        }
     }
 }

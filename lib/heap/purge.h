@@ -21,4 +21,9 @@ size_t slm_purge_all(slm_arena *arena);
  * the program's peak. */
 void slm_purge_if_outgrown(slm_arena *arena, size_t index, size_t count);
 
+/* For a run that has just been taken, still under the run lock. If a long one makes the arena grow
+ * past holes that are too short for it, their pages would add to the program's peak. A steady loop
+ * does not make the arena grow, so it loses none. */
+void slm_purge_if_passed_over(slm_arena *arena, size_t index, size_t count);
+
 #endif

@@ -61,6 +61,8 @@ SCENARIO(cost, live_blocks_do_not_slow_allocation, ON_PRIVATE | NATIVE, "", "", 
 
 SCENARIO(memory, calloc_leaves_fresh_pages_alone, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(memory, trim_gives_memory_back, ON_PRIVATE | NATIVE, "", "", 0)
+SCENARIO(memory, a_hole_that_is_too_short_adds_nothing_to_the_peak, ON_PRIVATE | NATIVE, "", "", 0)
+SCENARIO(memory, an_array_that_moves_leaves_no_pages_behind, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(memory, a_spike_goes_back_by_itself, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(memory, a_spike_with_survivors_goes_back_too, ON_PRIVATE | NATIVE, "", "SLABMALLOC_HUGEPAGES=0", 0)
 SCENARIO(memory, a_steady_loop_does_not_refault, ON_OURS | NATIVE, "", "", 0)

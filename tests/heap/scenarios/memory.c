@@ -56,6 +56,36 @@ void trim_gives_memory_back(void)
     EXPECT(malloc_trim(0) == 0);
 }
 
+void a_hole_that_is_too_short_adds_nothing_to_the_peak(void)
+{
+    size_t before = resident_bytes();
+    void *first = dirty_block(64 * MIB);
+    void *wall = dirty_block(MIB);
+
+    free(first);
+    void *second = dirty_block(80 * MIB);
+
+    EXPECT((uintptr_t)second > (uintptr_t)wall);
+    EXPECT_AT_MOST(resident_bytes(), before + 96 * MIB);
+    EXPECT(is_filled(expect_block(calloc(64, MIB), 64 * MIB, 1), 0, 64 * MIB));
+    expect_sound_heap();
+}
+
+void an_array_that_moves_leaves_no_pages_behind(void)
+{
+    size_t before = resident_bytes();
+    void *array = NULL;
+
+    for (size_t size = 4 * MIB; size <= 64 * MIB; size *= 2) {
+        void *larger = dirty_block(size);
+
+        free(array);
+        array = larger;
+    }
+    EXPECT_AT_MOST(resident_bytes(), before + 72 * MIB);
+    free(array);
+}
+
 /* The pauses are counted, not timed: a busy machine only gives the heap longer. Every one of these
  * calls hits the thread's cache. */
 static void expect_to_shrink_in_ten_seconds(size_t goal)
