@@ -10,7 +10,7 @@
 
 /* A bin starts with no room and doubles at each miss, so a thread holds what its pace has earned.
  * 504 rather than 512 keeps the bins' tops out of each other's sets in the processor's cache. */
-#define BIN_BYTES      (128 * KIB)
+#define BIN_BYTES      (64 * KIB)
 #define MOST_CHUNKS    504U
 #define FEWEST_CHUNKS  32U
 #define MOST_RUNS      48U
@@ -21,7 +21,7 @@
 #define ALL_RUN_BYTES  (32 * MIB) /* or an eighth of the heap, for all threads */
 #define LONGEST_HUNGER 256U
 
-_Static_assert(1 + 5 * MOST_CHUNKS + 256 + 128 + 64 + 4 * FEWEST_CHUNKS +
+_Static_assert(1 + 4 * MOST_CHUNKS + 256 + 128 + 64 + 5 * FEWEST_CHUNKS +
                        SLM_SHORT_RUN * MOST_RUNS <=
                    SLM_CACHE_SLOTS,
                "the bins fit");

@@ -12,7 +12,7 @@
 #include "heap/shelf.h"
 #include "heap/state.h"
 
-#define SLM_CACHE_SLOTS    4000U
+#define SLM_CACHE_SLOTS    3400U
 #define SLM_GATE_CLOSED    UINT16_MAX
 #define SLM_ONE_POP        0x10001U
 #define SLM_LONGEST_PERIOD 4095U
