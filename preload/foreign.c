@@ -1,6 +1,7 @@
 #include "foreign.h"
 
-#include "heap/alloc.h"
+#include "heap/entry/alloc.h"
+#include "heap/entry/start.h"
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -68,6 +69,7 @@ SLM_COLD static void free_foreign(const char *call, void *block)
     if (next != NULL) {
         next->free(block);
     } else {
+        slm_heap_start(); /* the arena counts misuses */
         slm_misuse_report(call, block, SLM_INVALID_POINTER);
     }
     errno = saved;

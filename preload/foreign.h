@@ -4,7 +4,7 @@
 #ifndef SLM_PRELOAD_FOREIGN_H
 #define SLM_PRELOAD_FOREIGN_H
 
-#include "heap/free.h"
+#include "heap/entry/free.h"
 
 void slm_release_slowly(void *block);
 

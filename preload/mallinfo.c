@@ -1,8 +1,9 @@
 /* glibc's calls that ask about the heap or tune it. */
 #include "export.h"
 
-#include "heap/report.h"
-#include "heap/upkeep.h"
+#include "heap/cache/decay.h"
+#include "heap/entry/report.h"
+#include "heap/entry/start.h"
 #include "slabmalloc/heap.h"
 
 #include <errno.h>
@@ -95,7 +96,7 @@ SLM_EXPORT int malloc_info(int options, FILE *stream)
 SLM_EXPORT int malloc_trim(size_t pad)
 {
     (void)pad;
-    return slm_heap_start() && slm_upkeep_trim();
+    return slm_heap_start() && slm_decay_trim();
 }
 
 SLM_EXPORT int mallopt(int parameter, int value)

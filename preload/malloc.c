@@ -2,9 +2,10 @@
 #include "export.h"
 #include "foreign.h"
 
-#include "heap/alloc.h"
-#include "heap/free.h"
-#include "heap/resize.h"
+#include "heap/entry/alloc.h"
+#include "heap/entry/free.h"
+#include "heap/entry/load.h"
+#include "heap/entry/resize.h"
 #include "os/system.h"
 
 #include <errno.h>

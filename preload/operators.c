@@ -6,8 +6,8 @@
 #include "foreign.h"
 #include "runtime.h"
 
-#include "heap/alloc.h"
-#include "heap/free.h"
+#include "heap/entry/alloc.h"
+#include "heap/entry/free.h"
 
 #include <stdlib.h>
 

@@ -1,7 +1,7 @@
 /* slabmalloc create, list and remove. */
 #include "cli.h"
 #include "escape.h"
-#include "heap/visit.h"
+#include "heap/shared/visit.h"
 #include "inspect/subject.h"
 #include "os/size.h"
 #include "slabmalloc/dict.h"

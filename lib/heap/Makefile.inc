@@ -2,39 +2,45 @@ pkginclude_HEADERS += lib/include/slabmalloc/heap.h
 
 # An arena, as any process can work on it.
 lib_libcore_la_SOURCES += \
-	lib/heap/adopt.c lib/heap/adopt.h \
-	lib/heap/arena.c lib/heap/arena.h \
-	lib/heap/backing.c lib/heap/backing.h \
-	lib/heap/faults.c lib/heap/faults.h \
-	lib/heap/gauge.c lib/heap/gauge.h \
-	lib/heap/index.c lib/heap/index.h \
-	lib/heap/inspect.c lib/heap/inspect.h \
-	lib/heap/mutex.c lib/heap/mutex.h \
-	lib/heap/options.c lib/heap/options.h \
-	lib/heap/owners.c lib/heap/owners.h \
-	lib/heap/poison.c lib/heap/poison.h \
-	lib/heap/presence.c lib/heap/presence.h \
-	lib/heap/purge.c lib/heap/purge.h \
-	lib/heap/recover.c lib/heap/recover.h \
-	lib/heap/runs.c lib/heap/runs.h \
-	lib/heap/shard.c lib/heap/shard.h \
-	lib/heap/tables.c lib/heap/tables.h \
-	lib/heap/visit.c lib/heap/visit.h
+	lib/heap/arena/arena.c lib/heap/arena/arena.h \
+	lib/heap/arena/index.c lib/heap/arena/index.h \
+	lib/heap/arena/mutex.c lib/heap/arena/mutex.h \
+	lib/heap/arena/options.c lib/heap/arena/options.h \
+	lib/heap/arena/tables.c lib/heap/arena/tables.h \
+	lib/heap/arena/tuning.h \
+	lib/heap/observe/gauge.c lib/heap/observe/gauge.h \
+	lib/heap/observe/inspect.c lib/heap/observe/inspect.h \
+	lib/heap/observe/poison.c lib/heap/observe/poison.h \
+	lib/heap/memory/backing.c lib/heap/memory/backing.h \
+	lib/heap/memory/faults.c lib/heap/memory/faults.h \
+	lib/heap/pages/chunks.c lib/heap/pages/chunks.h \
+	lib/heap/pages/purge.c lib/heap/pages/purge.h \
+	lib/heap/pages/recover.c lib/heap/pages/recover.h \
+	lib/heap/pages/runs.c lib/heap/pages/runs.h \
+	lib/heap/pages/shard.c lib/heap/pages/shard.h \
+	lib/heap/pages/spares.c lib/heap/pages/spares.h \
+	lib/heap/shared/adopt.c lib/heap/shared/adopt.h \
+	lib/heap/shared/liveness.c lib/heap/shared/liveness.h \
+	lib/heap/shared/membership.c lib/heap/shared/membership.h \
+	lib/heap/shared/owners.c lib/heap/shared/owners.h \
+	lib/heap/shared/visit.c lib/heap/shared/visit.h
 
 # The heap of this process.
 noinst_LTLIBRARIES += lib/libheap.la
 lib_libheap_la_CPPFLAGS = $(LIBRARY_FLAGS)
 lib_libheap_la_SOURCES = \
-	lib/heap/alloc.c lib/heap/alloc.h \
-	lib/heap/api.c \
-	lib/heap/cache.c lib/heap/cache.h \
-	lib/heap/fork.c lib/heap/fork.h \
-	lib/heap/free.c lib/heap/free.h \
-	lib/heap/misuse.c lib/heap/misuse.h \
-	lib/heap/report.c lib/heap/report.h \
-	lib/heap/resize.c lib/heap/resize.h \
-	lib/heap/shelf.c lib/heap/shelf.h \
-	lib/heap/snapshot.c lib/heap/snapshot.h \
-	lib/heap/start.c lib/heap/state.h \
-	lib/heap/threads.c lib/heap/threads.h \
-	lib/heap/upkeep.c lib/heap/upkeep.h
+	lib/heap/arena/state.c lib/heap/arena/state.h \
+	lib/heap/observe/misuse.c lib/heap/observe/misuse.h \
+	lib/heap/shared/snapshot.c lib/heap/shared/snapshot.h \
+	lib/heap/cache/cache.c lib/heap/cache/cache.h \
+	lib/heap/cache/decay.c lib/heap/cache/decay.h \
+	lib/heap/cache/large.c lib/heap/cache/large.h \
+	lib/heap/cache/threads.c lib/heap/cache/threads.h \
+	lib/heap/entry/alloc.c lib/heap/entry/alloc.h \
+	lib/heap/entry/api.c \
+	lib/heap/entry/fork.c lib/heap/entry/fork.h \
+	lib/heap/entry/free.c lib/heap/entry/free.h \
+	lib/heap/entry/load.c lib/heap/entry/load.h \
+	lib/heap/entry/report.c lib/heap/entry/report.h \
+	lib/heap/entry/resize.c lib/heap/entry/resize.h \
+	lib/heap/entry/start.c lib/heap/entry/start.h

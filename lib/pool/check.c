@@ -25,7 +25,7 @@ static bool fits_body(const slm_view *view, const slm_page *page, bool taken)
 {
     bool blank = page->slab == 0 && page->next == NULL && slm_page_kind(page) == SLM_KIND_RUN;
 
-    if (!taken || (blank && view->annex.hollow != 0)) {
+    if (!taken || (blank && view->annex.blank_bodies != 0)) {
         return blank;
     }
     return page->slab == SLM_RUN_BODY && page->next == NULL && page->prev == SLM_KIND_RUN;

@@ -6,8 +6,8 @@
 /* flags: -max_len=1024 */
 #include "dict/table.h"
 #include "fuzz/target.h"
-#include "heap/runs.h"
-#include "heap/shard.h"
+#include "heap/pages/runs.h"
+#include "heap/pages/shard.h"
 #include "inspect/verdict.h"
 #include "os/system.h"
 #include "report/report.h"

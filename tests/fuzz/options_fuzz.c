@@ -2,7 +2,7 @@
  * message is one printable line that names a variable, and what is accepted is consistent. */
 /* flags: -max_len=512 */
 #include "fuzz/target.h"
-#include "heap/options.h"
+#include "heap/arena/options.h"
 
 #include <stdlib.h>
 #include <string.h>

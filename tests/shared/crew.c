@@ -1,7 +1,7 @@
 #include "shared/crew.h"
 
-#include "heap/inspect.h"
-#include "heap/visit.h"
+#include "heap/observe/inspect.h"
+#include "heap/shared/visit.h"
 #include "zone/file.h"
 
 #include <criterion/criterion.h>

@@ -2,7 +2,7 @@
 #ifndef TESTS_SHARED_IMAGE_H
 #define TESTS_SHARED_IMAGE_H
 
-#include "heap/tables.h"
+#include "heap/arena/tables.h"
 
 typedef struct zone_image {
     unsigned char *bytes;

@@ -1,7 +1,7 @@
 #include "inspect/survey.h"
 
 #include "dict/inspect.h"
-#include "heap/inspect.h"
+#include "heap/observe/inspect.h"
 #include "os/system.h"
 
 /* Past this the pool is taken for lost: a forged size must not keep us reading for hours. */

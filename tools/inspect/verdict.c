@@ -1,8 +1,8 @@
 #include "inspect/verdict.h"
 
 #include "dict/inspect.h"
-#include "heap/inspect.h"
-#include "heap/tables.h"
+#include "heap/arena/tables.h"
+#include "heap/observe/inspect.h"
 #include "os/system.h"
 
 #define STILL_LOOKS    3U

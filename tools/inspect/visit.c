@@ -1,7 +1,7 @@
 #include "inspect/visit.h"
 
 #include "guard.h"
-#include "heap/visit.h"
+#include "heap/shared/visit.h"
 #include "slabmalloc/dict.h"
 #include "zone/file.h"
 

@@ -2,7 +2,7 @@
 
 #include "cli.h"
 #include "escape.h"
-#include "heap/gauge.h"
+#include "heap/observe/gauge.h"
 #include "os/size.h"
 #include "os/system.h"
 

@@ -1,0 +1,117 @@
+#include "heap/arena/index.h"
+
+#include "pool/run.h"
+
+/* Lengths under 16 have a bin each; above that, each doubling has eight. */
+#define STEP_SHIFT 3U
+#define TAIL_BIN   (SLM_RUN_BINS - 1)
+#define NO_BIN     SLM_RUN_BINS
+#define QUICK_LOOK 8U
+
+SLM_INLINE unsigned bin_of_length(size_t count)
+{
+    unsigned scale = slm_high_bit(count | 1U << STEP_SHIFT) - STEP_SHIFT;
+
+    return (unsigned)slm_min((scale << STEP_SHIFT) + (count >> scale), TAIL_BIN - 1);
+}
+
+SLM_INLINE unsigned bin_of_run(const slm_pool *pool, const slm_page *head, size_t count)
+{
+    return head + count == pool->last ? TAIL_BIN : bin_of_length(count);
+}
+
+SLM_INLINE slm_page *next_in_bin(const slm_pool *pool, const slm_page *head, unsigned bin)
+{
+    slm_page *next = head->next;
+
+    return next != &pool->free && bin_of_run(pool, next, next->slab) == bin ? next : NULL;
+}
+
+void slm_index_clear(slm_pool *pool)
+{
+    slm_tables *tables = slm_tables_of(pool);
+
+    memset(tables->filled_bins, 0, sizeof tables->filled_bins);
+    memset(tables->bins, 0, sizeof tables->bins);
+    pool->free.next = &pool->free;
+}
+
+void slm_index_add(slm_pool *pool, slm_page *head, size_t count)
+{
+    slm_tables *tables = slm_tables_of(pool);
+    unsigned bin = bin_of_run(pool, head, count);
+    slm_page *anchor = tables->bins[bin] != NULL ? slm_page_prev(tables->bins[bin]) : &pool->free;
+
+    if (tables->annex.extent == 0) { /* as in nginx, a new pool's run has no back pointer yet */
+        head->slab = count;
+        slm_list_insert_after(anchor, head, SLM_KIND_RUN);
+    } else {
+        slm_run_link_free(anchor, head, count);
+    }
+    tables->bins[bin] = head;
+    tables->filled_bins[bin / SLM_WORD_BITS] |= (uintptr_t)1 << bin % SLM_WORD_BITS;
+}
+
+void slm_index_remove(slm_pool *pool, slm_page *head)
+{
+    slm_tables *tables = slm_tables_of(pool);
+    unsigned bin = bin_of_run(pool, head, head->slab);
+
+    if (tables->bins[bin] == head) {
+        tables->bins[bin] = next_in_bin(pool, head, bin);
+        if (tables->bins[bin] == NULL) {
+            tables->filled_bins[bin / SLM_WORD_BITS] &= ~((uintptr_t)1 << bin % SLM_WORD_BITS);
+        }
+    }
+    slm_list_unlink(head);
+}
+
+SLM_INLINE unsigned first_filled_bin(const slm_tables *tables, unsigned from)
+{
+    uintptr_t wanted = UINTPTR_MAX << from % SLM_WORD_BITS;
+
+    for (unsigned word = from / SLM_WORD_BITS; word < SLM_COUNT(tables->filled_bins); word++) {
+        if ((tables->filled_bins[word] & wanted) != 0) {
+            return word * (unsigned)SLM_WORD_BITS + slm_low_bit(tables->filled_bins[word] & wanted);
+        }
+        wanted = UINTPTR_MAX;
+    }
+    return NO_BIN;
+}
+
+SLM_INLINE slm_page *search_bin(const slm_pool *pool, unsigned bin, size_t count, size_t tries)
+{
+    slm_page *head = slm_tables_of(pool)->bins[bin];
+
+    while (head != NULL && head->slab < count) {
+        head = --tries > 0 ? next_in_bin(pool, head, bin) : NULL;
+    }
+    return head;
+}
+
+/* The request's own bin may hold shorter runs too, so all of it is searched only as a last resort.
+ */
+slm_page *slm_index_find(slm_pool *pool, size_t count)
+{
+    unsigned bin = bin_of_length(count);
+    slm_page *head = search_bin(pool, bin, count, QUICK_LOOK);
+
+    if (head != NULL) {
+        return head;
+    }
+    unsigned longer = first_filled_bin(slm_tables_of(pool), bin + 1);
+
+    head = longer != NO_BIN ? search_bin(pool, longer, count, 1) : NULL;
+    return head != NULL ? head : search_bin(pool, bin, count, SIZE_MAX);
+}
+
+slm_page *slm_index_next_shorter(slm_pool *pool, const slm_page *head)
+{
+    unsigned bin = head != NULL ? bin_of_run(pool, head, head->slab) : NO_BIN;
+    slm_page *next = head != NULL ? next_in_bin(pool, head, bin) : NULL;
+
+    while (next == NULL && bin > 0) {
+        next = slm_tables_of(pool)->bins[--bin];
+    }
+    return next;
+}

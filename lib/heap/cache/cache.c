@@ -1,0 +1,330 @@
+#include "heap/cache/cache.h"
+
+#include "heap/pages/runs.h"
+
+#include <string.h>
+
+_Static_assert(1 + 4 * SLM_MOST_CHUNKS + 256 + 128 + 64 + 5 * SLM_FEWEST_CHUNKS +
+                       SLM_SHORT_RUN * SLM_MOST_RUNS <=
+                   SLM_CACHE_SLOTS,
+               "the bins fit");
+
+slm_cache slm_common_cache;
+size_t slm_caches_in_use;
+
+SLM_INLINE size_t top_of(const slm_bin *bin)
+{
+    return (uint16_t)__atomic_load_n(&bin->state, __ATOMIC_ACQUIRE);
+}
+
+SLM_INLINE void set_top(slm_bin *bin, size_t top)
+{
+    SLM_STORE(bin->state, (bin->state & ~(uint32_t)UINT16_MAX) | (uint32_t)top);
+}
+
+SLM_INLINE size_t room_of(const slm_cache *cache, unsigned size_class)
+{
+    return (size_t)cache->bins[size_class].limit - cache->info[size_class].base;
+}
+
+static size_t most_blocks(const slm_arena *arena, unsigned size_class)
+{
+    size_t size = slm_class_size(arena, size_class);
+
+    if (!slm_class_is_chunks(size_class)) {
+        return SLM_MOST_RUNS;
+    }
+    return slm_min(slm_min(slm_max(SLM_BIN_BYTES / size, SLM_FEWEST_CHUNKS), SLM_MOST_CHUNKS),
+                   arena->span / 1024 / size);
+}
+
+void slm_cache_format(slm_cache *cache)
+{
+    const slm_arena *arena = &slm_heap_arena;
+    uint16_t base = 1; /* so that a pop never borrows from the count */
+
+    for (unsigned size_class = 0; size_class < SLM_BIN_COUNT; size_class++) {
+        unsigned shift = size_class + SLM_HEAP_MIN_SHIFT;
+        slm_bin *bin = &cache->bins[size_class];
+
+        *bin = (slm_bin){.state = base, .floor = base, .limit = base, .bad_bits = UINT32_MAX};
+        if (slm_class_is_chunks(size_class) && shift < arena->page_shift) {
+            bin->first_offset = (uint32_t)(slm_reserved_chunks(shift, arena->page_shift) << shift);
+            bin->bad_bits = ~(uint32_t)arena->page_mask | ((1U << shift) - 1);
+        }
+        cache->info[size_class] =
+            (slm_bin_info){base, base, (uint16_t)most_blocks(arena, size_class), 0};
+        base += cache->info[size_class].most;
+    }
+}
+
+void slm_cache_force_misses(slm_cache *cache)
+{
+    for (unsigned size_class = 0; size_class < SLM_BIN_COUNT; size_class++) {
+        SLM_STORE(cache->bins[size_class].floor, SLM_NO_POPS);
+    }
+}
+
+static void give_runs(slm_cache *cache, unsigned size_class, void *const *blocks, size_t count)
+{
+    slm_arena *arena = &slm_heap_arena;
+
+    slm_runs_lock(arena);
+    for (size_t i = 0; i < count; i++) {
+        size_t index = slm_arena_index(arena, blocks[i]);
+
+        if (slm_entry_tag(arena->page_map[index]) == (arena->tag | size_class)) {
+            slm_runs_give(arena, index, size_class - SLM_CLASS_SHORT_RUN + 1, 0);
+        } else {
+            cache->stray = blocks[i];
+        }
+    }
+    slm_runs_unlock(arena);
+}
+
+/* Frees the oldest blocks of a bin. */
+static void give_oldest(slm_cache *cache, unsigned size_class, size_t count)
+{
+    void **blocks = &cache->slots[cache->info[size_class].bottom];
+
+    if (count == 0) {
+        return;
+    }
+    if (slm_class_is_chunks(size_class)) {
+        void *stray =
+            slm_shard_give(&slm_heap_arena, size_class + SLM_HEAP_MIN_SHIFT, blocks, count);
+
+        cache->stray = stray != NULL ? stray : cache->stray;
+    } else {
+        give_runs(cache, size_class, blocks, count);
+    }
+    cache->info[size_class].bottom += (uint16_t)count;
+}
+
+size_t slm_cache_block_count(const slm_cache *cache, unsigned size_class)
+{
+    size_t bottom = cache->info[size_class].bottom;
+
+    return slm_max(top_of(&cache->bins[size_class]), bottom) - bottom;
+}
+
+/* Moves the blocks down to the bin's base, and returns how many there are. */
+SLM_INLINE size_t settle(slm_cache *cache, unsigned size_class)
+{
+    slm_bin_info *info = &cache->info[size_class];
+    size_t count = slm_cache_block_count(cache, size_class);
+
+    if (info->bottom != info->base) {
+        memmove(&cache->slots[info->base], &cache->slots[info->bottom], count * sizeof(void *));
+        info->bottom = info->base;
+    }
+    set_top(&cache->bins[size_class], info->base + count);
+    return count;
+}
+
+static void set_room(slm_cache *cache, unsigned size_class, size_t room)
+{
+    size_t count = slm_cache_block_count(cache, size_class);
+
+    if (count > room) {
+        give_oldest(cache, size_class, count - room);
+    }
+    settle(cache, size_class);
+    if (!slm_class_is_chunks(size_class)) {
+        cache->run_room +=
+            (room - room_of(cache, size_class)) * (size_class - SLM_CLASS_SHORT_RUN + 1);
+    }
+    cache->bins[size_class].limit = (uint16_t)(cache->info[size_class].base + room);
+}
+
+/* Nobody can empty the caches of another process, so in a zone each process gets its share. One
+ * owner's number is usually spare there. */
+static size_t run_budget(const slm_arena *arena)
+{
+    size_t threads = slm_max(SLM_LOAD(slm_caches_in_use), 1);
+    size_t processes =
+        arena->membership != NULL ? slm_max(SLM_LOAD(arena->tables->last_owner), 2) - 1 : 1;
+    size_t taken = SLM_LOAD(arena->tables->taken_pages);
+    size_t all = slm_max(SLM_ALL_RUN_BYTES >> arena->page_shift, taken / 8);
+
+    all = slm_min(all, arena->page_count / 32 / processes);
+    size_t one = slm_max(SLM_FEW_RUN_BYTES >> arena->page_shift, taken / 8);
+
+    return slm_min(slm_min(one, SLM_RUN_BYTES >> arena->page_shift), all / threads);
+}
+
+static bool affords(const slm_cache *cache, size_t pages)
+{
+    return cache->run_room + cache->large.pages + pages <= run_budget(&slm_heap_arena);
+}
+
+/* When the budget has long been spent, every bin gives up half, and the busy ones win it back. */
+static void grow_run_bin(slm_cache *cache, unsigned size_class)
+{
+    size_t room = room_of(cache, size_class);
+
+    if (room == cache->info[size_class].most) {
+        return;
+    }
+    if (affords(cache, size_class - SLM_CLASS_SHORT_RUN + 1)) {
+        set_room(cache, size_class, room + 1);
+    } else if (++cache->denials % SLM_MOST_DENIALS == 0) {
+        for (unsigned other = SLM_CLASS_SHORT_RUN; other < SLM_BIN_COUNT; other++) {
+            set_room(cache, other, room_of(cache, other) / 2);
+        }
+    }
+}
+
+static size_t refill(slm_cache *cache, unsigned size_class)
+{
+    unsigned shift = size_class + SLM_HEAP_MIN_SHIFT;
+    slm_bin_info *info = &cache->info[size_class];
+    size_t room = slm_min(room_of(cache, size_class) * 2 + 2, info->most);
+    size_t wanted = slm_min(room / 2, slm_max(SLM_REFILL_BYTES >> shift, 4));
+
+    cache->bins[size_class].limit = (uint16_t)(info->base + room);
+    return wanted == 0 ? 0
+                       : slm_shard_take(&slm_heap_arena, &cache->shard, shift,
+                                        &cache->slots[info->base], wanted);
+}
+
+/* Only with runs that are resident anyway. */
+static size_t refill_runs(slm_cache *cache, unsigned size_class)
+{
+    slm_arena *arena = &slm_heap_arena;
+    void **blocks = &cache->slots[cache->info[size_class].base];
+    size_t wanted = room_of(cache, size_class) / 3;
+    size_t count = 0;
+
+    if (wanted < 2) {
+        return 0;
+    }
+    slm_runs_lock(arena);
+    while (count < wanted) {
+        size_t index = slm_runs_take_used(arena, size_class - SLM_CLASS_SHORT_RUN + 1);
+
+        if (index == SLM_NO_PAGE) {
+            break;
+        }
+        blocks[count++] = slm_arena_data(arena, index);
+    }
+    slm_runs_unlock(arena);
+    for (size_t i = 0; i < count; i++) {
+        *slm_mark_in(blocks[i]) = slm_mark_for(arena->secret, blocks[i]);
+    }
+    return count;
+}
+
+size_t slm_cache_unpublished_requests(const slm_cache *cache, unsigned size_class)
+{
+    return cache->info[size_class].granted - (SLM_LOAD(cache->bins[size_class].state) >> 16);
+}
+
+void slm_cache_count_requests(const slm_cache *cache, unsigned size_class, size_t count)
+{
+    size_t *requests =
+        slm_class_is_chunks(size_class)
+            ? &slm_shard_counters(&slm_heap_arena, &cache->shard, size_class + SLM_HEAP_MIN_SHIFT)
+                   ->requests
+            : &cache->shard.shard->run_requests;
+
+    if (SLM_ONE_THREAD) {
+        SLM_STORE(*requests, *requests + count);
+    } else {
+        __atomic_fetch_add(requests, count, __ATOMIC_RELAXED);
+    }
+}
+
+void *slm_cache_take(slm_cache *cache, unsigned size_class)
+{
+    slm_bin_info *info = &cache->info[size_class];
+    size_t count = settle(cache, size_class);
+    void *block = NULL;
+
+    slm_cache_count_requests(cache, size_class,
+                             slm_cache_unpublished_requests(cache, size_class) + 1);
+    if (count == 0 && slm_class_is_chunks(size_class)) {
+        count = refill(cache, size_class);
+    } else if (count == 0) {
+        grow_run_bin(cache, size_class);
+        count = refill_runs(cache, size_class);
+    }
+    if (count > 0) {
+        block = cache->slots[info->base + --count];
+        *slm_mark_in(block) = 0;
+    }
+    info->granted = SLM_LOAD(cache->period);
+    SLM_STORE(cache->bins[size_class].state,
+              (uint32_t)info->granted << 16 | (uint32_t)(info->base + count));
+    SLM_STORE(cache->bins[size_class].floor, info->base);
+    return block;
+}
+
+/* A thread's first free of a size goes home. If the block came from another thread, keeping it
+ * would have the two write to one cache line from then on. */
+bool slm_cache_put(slm_cache *cache, unsigned size_class, void *block)
+{
+    size_t room = room_of(cache, size_class);
+    size_t count = settle(cache, size_class);
+
+    if (count == room) {
+        size_t earned = slm_class_is_chunks(size_class)
+                            ? slm_min(SLM_FREEING_BYTES >> (size_class + SLM_HEAP_MIN_SHIFT),
+                                      cache->info[size_class].most)
+                            : 0;
+
+        if (room < earned) {
+            set_room(cache, size_class, slm_min(room * 2 + 2, earned));
+        } else {
+            give_oldest(cache, size_class, (count + 1) / 2);
+            settle(cache, size_class);
+        }
+    }
+    return room > 0 &&
+           slm_cache_push(cache, size_class, block, slm_mark_for(slm_heap_arena.secret, block));
+}
+
+bool slm_cache_put_long(slm_cache *cache, void *block, size_t length)
+{
+    slm_arena *arena = &slm_heap_arena;
+
+    if (!slm_large_wants(&cache->large, arena, length) || !affords(cache, length)) {
+        return false;
+    }
+    slm_large_put(&cache->large, arena, slm_arena_index(arena, block), length);
+    return true;
+}
+
+void slm_cache_empty(slm_cache *cache)
+{
+    slm_large_clear(&cache->large, &slm_heap_arena);
+    for (unsigned size_class = 0; size_class < SLM_BIN_COUNT; size_class++) {
+        size_t requests = slm_cache_unpublished_requests(cache, size_class);
+
+        if (requests > 0) {
+            slm_cache_count_requests(cache, size_class, requests);
+        }
+        set_room(cache, size_class, 0);
+        cache->info[size_class].granted = 0;
+        SLM_STORE(cache->bins[size_class].state, cache->info[size_class].base);
+    }
+}
+
+void slm_cache_steal(slm_cache *cache)
+{
+    for (unsigned size_class = 0; size_class < SLM_BIN_COUNT; size_class++) {
+        give_oldest(cache, size_class, slm_cache_block_count(cache, size_class));
+    }
+}
+
+bool slm_cache_holds(const slm_cache *cache, unsigned size_class, const void *block)
+{
+    void *const *blocks = &cache->slots[cache->info[size_class].bottom];
+
+    for (size_t i = slm_cache_block_count(cache, size_class); i-- > 0;) {
+        if (SLM_LOAD(blocks[i]) == block) {
+            return true;
+        }
+    }
+    return false;
+}

@@ -1,0 +1,116 @@
+/* A thread's cache: one stack of free blocks for each size of chunk and each length of short run.
+ *
+ * Its thread pushes and pops with plain loads and stores. All else happens under the cache's lock,
+ * which the thread also holds for any work on the arena; so whoever holds every cache's lock has
+ * the heap still. Another thread can empty a cache even so: it raises each floor, forces a memory
+ * barrier on all threads, and takes what lies under each top. A pop lowers the top before it looks
+ * at the floor, so either the thief sees the lower top or the owner sees the raised floor. */
+#ifndef SLM_HEAP_CACHE_CACHE_H
+#define SLM_HEAP_CACHE_CACHE_H
+
+#include "heap/arena/state.h"
+#include "heap/cache/large.h"
+#include "heap/pages/chunks.h"
+
+#define SLM_CACHE_SLOTS 3400U
+#define SLM_NO_POPS     UINT16_MAX
+#define SLM_ONE_POP     0x10001U
+
+/* What the fast paths use. Places count in the cache's `slots`. */
+typedef struct slm_bin {
+    /* | pops left until the next slow path 16 | top 16 |: one subtraction keeps both. */
+    uint32_t state;
+    uint16_t floor; /* a pop may not take the top below this */
+    uint16_t limit; /* nor a push above this */
+    /* A block can start at `offset` in a page if (offset - first_offset) & bad_bits is 0. */
+    uint32_t first_offset;
+    uint32_t bad_bits;
+} slm_bin;
+
+typedef struct slm_bin_info {
+    uint16_t base;
+    uint16_t bottom;  /* of the blocks; over `base` after a theft */
+    uint16_t most;    /* that the limit may lie over the base */
+    uint16_t granted; /* pops, when their count was last set */
+} slm_bin_info;
+
+typedef struct slm_cache {
+    _Alignas(SLM_CACHE_LINE) slm_bin bins[SLM_BIN_COUNT];
+    slm_bin_info info[SLM_BIN_COUNT];
+    slm_mutex lock;
+    slm_shard_ref shard;
+    size_t run_room;  /* pages that the bins of runs may hold, together */
+    unsigned denials; /* misses at which that room could not grow */
+    uint16_t period;  /* pops between two slow paths */
+    uint32_t last_tick;
+    void *stray; /* a block that turned out to be free already, until it is reported */
+
+    long thread;  /* its id; 0 for a cache that nobody has */
+    long process; /* in which that id holds: a fork need not have run our handlers */
+    struct slm_cache *next;
+    struct slm_cache *next_idle;
+    slm_large_cache large;
+    void *slots[SLM_CACHE_SLOTS];
+} slm_cache;
+
+/* Stands in for threads that have no cache. It has no room, so they always take the slow paths. */
+extern SLM_HIDDEN slm_cache slm_common_cache;
+/* How many threads have a cache of their own. */
+extern SLM_HIDDEN size_t slm_caches_in_use;
+
+SLM_INLINE bool slm_cache_pop(slm_cache *cache, size_t size_class, void **block)
+{
+    slm_bin *bin = &cache->bins[size_class];
+    uint32_t state = bin->state - SLM_ONE_POP;
+
+    if (SLM_UNLIKELY((int32_t)state < 0)) {
+        return false;
+    }
+    SLM_STORE(bin->state, state);
+    atomic_signal_fence(memory_order_seq_cst);
+    if (SLM_UNLIKELY((uint16_t)state < SLM_LOAD(bin->floor))) {
+        SLM_STORE(bin->state, state + SLM_ONE_POP);
+        return false;
+    }
+    *block = cache->slots[(uint16_t)state];
+    *slm_mark_in(*block) = 0;
+    return true;
+}
+
+SLM_INLINE bool slm_cache_push(slm_cache *cache, size_t size_class, void *block, uint64_t mark)
+{
+    slm_bin *bin = &cache->bins[size_class];
+    uint32_t state = bin->state;
+
+    if (SLM_UNLIKELY((uint16_t)state >= bin->limit)) {
+        return false;
+    }
+    *slm_mark_in(block) = mark;
+    cache->slots[(uint16_t)state] = block;
+    __atomic_store_n(&bin->state, state + 1, __ATOMIC_RELEASE);
+    return true;
+}
+
+/* Sends the thread's next pop from each bin down the slow path. Anybody may, at any time. */
+void slm_cache_force_misses(slm_cache *cache);
+
+/* The rest need the cache's lock. These six are for its own thread. */
+
+void slm_cache_format(slm_cache *cache);
+/* Counts a request, and serves it from the bin, which is refilled if it is one of chunks. */
+void *slm_cache_take(slm_cache *cache, unsigned size_class);
+/* Makes room and pushes. False if the block should go straight to the arena. */
+bool slm_cache_put(slm_cache *cache, unsigned size_class, void *block);
+/* The same for a long run. */
+bool slm_cache_put_long(slm_cache *cache, void *block, size_t length);
+/* Frees all blocks, publishes the counts of requests, and starts small again. */
+void slm_cache_empty(slm_cache *cache);
+void slm_cache_count_requests(const slm_cache *cache, unsigned size_class, size_t count);
+
+/* Frees the blocks of another thread's cache, after slm_cache_force_misses and a barrier. */
+void slm_cache_steal(slm_cache *cache);
+bool slm_cache_holds(const slm_cache *cache, unsigned size_class, const void *block);
+size_t slm_cache_block_count(const slm_cache *cache, unsigned size_class);
+size_t slm_cache_unpublished_requests(const slm_cache *cache, unsigned size_class);
+
+#endif

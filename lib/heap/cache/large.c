@@ -1,0 +1,75 @@
+#include "heap/cache/large.h"
+
+#include "heap/pages/runs.h"
+
+static slm_large_bin *bin_of(slm_large_cache *large, size_t length)
+{
+    for (slm_large_bin *bin = large->bins; bin < large->bins + SLM_LARGE_BINS; bin++) {
+        if (bin->length == length) {
+            return bin;
+        }
+    }
+    return NULL;
+}
+
+static void clear_bin(slm_large_cache *large, slm_arena *arena, slm_large_bin *bin)
+{
+    if (bin->count > 0) {
+        slm_runs_lock(arena);
+        for (unsigned i = 0; i < bin->count; i++) {
+            /* Two threads can have freed it at the same moment. */
+            if ((arena->page_map[bin->heads[i]] & SLM_PAGE_CACHED) != 0) {
+                slm_runs_give(arena, bin->heads[i], bin->length, 0);
+            }
+        }
+        slm_runs_unlock(arena);
+        large->pages -= bin->count * bin->length;
+    }
+    *bin = (slm_large_bin){0};
+}
+
+void *slm_large_take(slm_large_cache *large, slm_arena *arena, size_t length)
+{
+    slm_large_bin *bin = bin_of(large, length);
+
+    if (bin == NULL) {
+        return NULL;
+    }
+    if (bin->count == 0) {
+        bin->room += bin->room < SLM_LARGE_DEPTH;
+        return NULL;
+    }
+    size_t index = bin->heads[--bin->count];
+
+    large->pages -= length;
+    SLM_STORE(arena->page_map[index], arena->page_map[index] & ~SLM_PAGE_CACHED);
+    return slm_arena_data(arena, index);
+}
+
+bool slm_large_wants(slm_large_cache *large, slm_arena *arena, size_t length)
+{
+    slm_large_bin *bin = bin_of(large, length);
+
+    if (bin == NULL) {
+        bin = &large->bins[large->oldest++ % SLM_LARGE_BINS];
+        clear_bin(large, arena, bin);
+        bin->length = length;
+    }
+    return bin->count < bin->room;
+}
+
+void slm_large_put(slm_large_cache *large, slm_arena *arena, size_t index, size_t length)
+{
+    slm_large_bin *bin = bin_of(large, length);
+
+    SLM_STORE(arena->page_map[index], arena->page_map[index] | SLM_PAGE_CACHED);
+    bin->heads[bin->count++] = (uint32_t)index;
+    large->pages += length;
+}
+
+void slm_large_clear(slm_large_cache *large, slm_arena *arena)
+{
+    for (unsigned i = 0; i < SLM_LARGE_BINS; i++) {
+        clear_bin(large, arena, &large->bins[i]);
+    }
+}

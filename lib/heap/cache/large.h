@@ -1,0 +1,35 @@
+/* A thread's large cache: long runs of the few lengths that it frees and then asks for again, as
+ * with a scratch buffer. Taking and freeing a run writes to a descriptor for each of its pages, and
+ * a cached run is spared both. All of it needs the lock of the thread's cache. */
+#ifndef SLM_HEAP_CACHE_LARGE_H
+#define SLM_HEAP_CACHE_LARGE_H
+
+#include "heap/arena/arena.h"
+
+#define SLM_LARGE_BINS  8U
+#define SLM_LARGE_DEPTH 4U
+
+/* A length gets a bin when it is freed, and earns room in it by misses. */
+typedef struct slm_large_bin {
+    size_t length;
+    unsigned room;
+    unsigned count;
+    uint32_t heads[SLM_LARGE_DEPTH];
+} slm_large_bin;
+
+typedef struct slm_large_cache {
+    size_t pages;
+    unsigned oldest; /* the bin that the next new length gets */
+    slm_large_bin bins[SLM_LARGE_BINS];
+} slm_large_cache;
+
+/* NULL if there is no run of just that length. */
+void *slm_large_take(slm_large_cache *large, slm_arena *arena, size_t length);
+/* Whether a run of that length, which is being freed, has earned a place. */
+bool slm_large_wants(slm_large_cache *large, slm_arena *arena, size_t length);
+/* Keeps a run of this process that is wanted. */
+void slm_large_put(slm_large_cache *large, slm_arena *arena, size_t index, size_t length);
+/* Frees every run, and forgets every length. */
+void slm_large_clear(slm_large_cache *large, slm_arena *arena);
+
+#endif

@@ -1,0 +1,268 @@
+#include "heap/cache/threads.h"
+
+#include "heap/memory/backing.h"
+#include "heap/pages/spares.h"
+#include "os/raw.h"
+
+#include <errno.h>
+#include <linux/membarrier.h>
+#include <pthread.h>
+
+#define LARGEST_SUPPLY 64U
+#define FIRST_SEARCH   16U
+
+SLM_THREAD_LOCAL slm_thread slm_self = {.cache = &slm_common_cache};
+
+static slm_cache first_cache;
+
+/* The lock comes before those of the caches. */
+static struct {
+    slm_mutex lock;
+    slm_cache *all;
+    slm_cache *idle;
+    slm_cache *supply; /* blank ones */
+    size_t supply_count;
+    size_t made;
+    size_t next_search;
+    pthread_key_t key;
+    bool has_key;
+    uint32_t shard_users[SLM_MOST_SHARDS];
+} threads = {.all = &slm_common_cache, .supply = &first_cache, .supply_count = 1};
+
+static void lock(slm_mutex *mutex)
+{
+    if (slm_self.holds_all == 0) {
+        slm_mutex_lock(mutex, NULL);
+    }
+}
+
+static void unlock(slm_mutex *mutex)
+{
+    if (slm_self.holds_all == 0) {
+        slm_mutex_unlock(mutex, NULL);
+    }
+}
+
+slm_cache *slm_threads_first_cache(void)
+{
+    return __atomic_load_n(&threads.all, __ATOMIC_ACQUIRE);
+}
+
+static void sign(slm_cache *cache)
+{
+    cache->thread = syscall(SYS_gettid);
+    cache->process = syscall(SYS_getpid);
+}
+
+static void make_idle(slm_cache *cache)
+{
+    threads.shard_users[cache->shard.number]--;
+    SLM_STORE(slm_caches_in_use, slm_caches_in_use - 1);
+    cache->thread = 0;
+    cache->next_idle = threads.idle;
+    threads.idle = cache;
+}
+
+/* While glibc runs destructors, it takes the thread's other keys for cleared already. A fork that
+ * found us waiting for its locks would leave their values to the child's next thread. So the first
+ * call only asks for another round, and each call sets the key, which corrects glibc's belief. */
+static void end_thread(void *value)
+{
+    pthread_setspecific(threads.key, &threads);
+    if (value != &threads) {
+        return;
+    }
+    slm_cache *cache = slm_enter();
+
+    pthread_setspecific(threads.key, NULL);
+    slm_cache_empty(cache);
+    slm_self.cache = &slm_common_cache;
+    slm_self.uncached = true;
+    slm_leave(cache);
+
+    lock(&threads.lock);
+    make_idle(cache);
+    unlock(&threads.lock);
+}
+
+void slm_threads_start(void)
+{
+    slm_common_cache.shard = slm_shard_open(&slm_heap_arena, 0);
+    threads.has_key = pthread_key_create(&threads.key, end_thread) == 0;
+}
+
+void slm_threads_prefault(void)
+{
+    size_t page_size = slm_heap_arena.page_mask + 1;
+
+    slm_backing_touch(&first_cache, sizeof first_cache, page_size);
+    slm_backing_touch(&slm_common_cache, offsetof(slm_cache, slots), page_size);
+}
+
+/* A thread that first allocates in its last round of destructors never tells us of its end. So
+ * each time that the caches in use have doubled, we ask the kernel whose threads still exist. */
+static void find_ended_threads(void)
+{
+    long process = syscall(SYS_getpid);
+
+    for (slm_cache *cache = threads.all; cache != NULL; cache = cache->next) {
+        if (cache->thread != 0 && cache->process == process &&
+            syscall(SYS_tgkill, process, cache->thread, 0) != 0 && errno == ESRCH) {
+            lock(&cache->lock);
+            slm_cache_empty(cache);
+            unlock(&cache->lock);
+            make_idle(cache);
+        }
+    }
+    threads.next_search = 2 * slm_caches_in_use;
+}
+
+static slm_cache *make_cache(void)
+{
+    if (threads.supply_count == 0) {
+        size_t count = slm_min(threads.made + 1, LARGEST_SUPPLY);
+
+        threads.supply = slm_raw_map_blank(count * sizeof(slm_cache), PROT_READ | PROT_WRITE);
+        if (threads.supply == NULL) {
+            return NULL;
+        }
+        threads.supply_count = count;
+    }
+    slm_cache *cache = threads.supply++;
+
+    threads.supply_count--;
+    threads.made++;
+    slm_cache_format(cache);
+    cache->next = threads.all;
+    __atomic_store_n(&threads.all, cache, __ATOMIC_RELEASE);
+    return cache;
+}
+
+static slm_cache *find_cache(void)
+{
+    if (threads.idle == NULL && slm_caches_in_use >= slm_max(threads.next_search, FIRST_SEARCH)) {
+        find_ended_threads();
+    }
+    slm_cache *cache = threads.idle;
+
+    if (cache == NULL) {
+        return make_cache();
+    }
+    threads.idle = cache->next_idle;
+    return cache;
+}
+
+static unsigned least_used_shard(void)
+{
+    unsigned best = 0;
+
+    for (unsigned number = 1; number < slm_heap_arena.layout.shards_per_owner; number++) {
+        best = threads.shard_users[number] < threads.shard_users[best] ? number : best;
+    }
+    return best;
+}
+
+slm_cache *slm_threads_register(void)
+{
+    if (slm_self.cache != &slm_common_cache) {
+        return slm_self.cache;
+    }
+    if (slm_self.uncached || slm_self.holds_all > 0 || slm_heap_arena.poisons) {
+        return &slm_common_cache;
+    }
+    int saved = errno;
+
+    lock(&threads.lock);
+    slm_cache *cache = find_cache();
+
+    if (cache != NULL) {
+        cache->shard = slm_shard_open(&slm_heap_arena, least_used_shard());
+        sign(cache);
+        cache->period = SLM_LONGEST_PERIOD;
+        threads.shard_users[cache->shard.number]++;
+        SLM_STORE(slm_caches_in_use, slm_caches_in_use + 1);
+        slm_self.cache = cache;
+    }
+    unlock(&threads.lock);
+
+    slm_self.uncached = cache == NULL;
+    if (cache != NULL && threads.has_key) {
+        pthread_setspecific(threads.key, cache); /* may allocate, which now works */
+    }
+    errno = saved;
+    return slm_self.cache;
+}
+
+void slm_threads_lock_all(void)
+{
+    lock(&threads.lock);
+    for (slm_cache *cache = threads.all; cache != NULL; cache = cache->next) {
+        lock(&cache->lock);
+    }
+    slm_self.holds_all++;
+}
+
+void slm_threads_unlock_all(void)
+{
+    slm_self.holds_all--;
+    for (slm_cache *cache = threads.all; cache != NULL; cache = cache->next) {
+        unlock(&cache->lock);
+    }
+    unlock(&threads.lock);
+}
+
+/* A memory barrier in every running thread of this process. */
+static bool fence_all_threads(void)
+{
+    int saved = errno;
+    bool fenced = syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) == 0 ||
+                  (syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, 0, 0) == 0 &&
+                   syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) == 0);
+
+    errno = saved;
+    return fenced;
+}
+
+static bool has_blocks(const slm_cache *cache)
+{
+    for (unsigned size_class = 0; size_class < SLM_BIN_COUNT; size_class++) {
+        if (slm_cache_block_count(cache, size_class) > 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+void slm_threads_drain(void)
+{
+    bool worth_stealing = false;
+
+    for (slm_cache *cache = threads.all; cache != &slm_common_cache; cache = cache->next) {
+        if (cache == slm_self.cache || cache->thread == 0) {
+            slm_cache_empty(cache);
+        } else {
+            slm_large_clear(&cache->large, &slm_heap_arena);
+            slm_cache_force_misses(cache);
+            worth_stealing = worth_stealing || has_blocks(cache);
+        }
+    }
+    if (worth_stealing && fence_all_threads()) {
+        for (slm_cache *cache = threads.all; cache != &slm_common_cache; cache = cache->next) {
+            slm_cache_steal(cache);
+        }
+    }
+    slm_shards_free_spares(&slm_heap_arena);
+}
+
+/* Their caches keep their blocks, for the next threads: most children only call exec. */
+void slm_threads_forget_others(void)
+{
+    for (slm_cache *cache = threads.all; cache != &slm_common_cache; cache = cache->next) {
+        if (cache == slm_self.cache) {
+            sign(cache);
+        } else if (cache->thread != 0) {
+            slm_cache_force_misses(cache);
+            make_idle(cache);
+        }
+    }
+}

@@ -1,0 +1,65 @@
+/* Which thread has which cache. A cache is never unmapped, only passed on. */
+#ifndef SLM_HEAP_CACHE_THREADS_H
+#define SLM_HEAP_CACHE_THREADS_H
+
+#include "heap/cache/cache.h"
+#include "heap/observe/misuse.h"
+
+typedef struct slm_thread {
+    slm_cache *cache; /* its own, or slm_common_cache */
+    bool uncached;    /* it is ending, and must not get a cache again */
+    bool in_decay;
+    bool starting;
+    unsigned char holds_all; /* not 0: it holds the lock of every cache */
+} slm_thread;
+
+/* Initial-exec: any other model may call malloc, and costs a call. */
+#define SLM_THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
+
+extern SLM_HIDDEN SLM_THREAD_LOCAL slm_thread slm_self;
+
+void slm_threads_start(void);
+void slm_threads_prefault(void);
+/* Every cache there is, the common one last. The list can be followed without a lock. */
+slm_cache *slm_threads_first_cache(void);
+
+/* Gives the calling thread a cache, if it may have one. Returns the one that it is to use. */
+slm_cache *slm_threads_register(void);
+
+/* Brackets all work on the arena, which must exist. */
+SLM_INLINE slm_cache *slm_enter(void)
+{
+    slm_cache *cache =
+        slm_self.cache != &slm_common_cache ? slm_self.cache : slm_threads_register();
+
+    if (SLM_LIKELY(slm_self.holds_all == 0)) {
+        slm_mutex_lock(&cache->lock, NULL);
+    }
+    return cache;
+}
+
+/* Faults are reported with no lock held: the program's handler for SIGABRT may allocate. */
+SLM_INLINE void slm_leave(slm_cache *cache)
+{
+    void *stray = cache->stray;
+
+    cache->stray = NULL;
+    if (SLM_LIKELY(slm_self.holds_all == 0)) {
+        slm_mutex_unlock(&cache->lock, NULL);
+    }
+    if (SLM_UNLIKELY(stray != NULL || SLM_LOAD(slm_heap_arena.overwritten) != NULL)) {
+        slm_misuse_report_found(stray);
+    }
+}
+
+/* Keeps every other thread of this process off the arena. The caller must not be inside
+ * slm_enter, but may enter afterwards, and may call this again. */
+void slm_threads_lock_all(void);
+void slm_threads_unlock_all(void);
+
+/* With every cache locked: returns every cached block and every spare page to the arena. */
+void slm_threads_drain(void);
+/* With every cache locked, in a forked child: the other threads are gone. */
+void slm_threads_forget_others(void);
+
+#endif

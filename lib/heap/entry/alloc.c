@@ -1,0 +1,251 @@
+#include "heap/entry/alloc.h"
+
+#include "heap/cache/decay.h"
+#include "heap/cache/threads.h"
+#include "heap/entry/report.h"
+#include "heap/entry/start.h"
+#include "heap/memory/backing.h"
+#include "heap/memory/faults.h"
+#include "heap/observe/gauge.h"
+#include "heap/observe/poison.h"
+#include "heap/pages/purge.h"
+#include "heap/pages/runs.h"
+#include "heap/shared/owners.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define TWICE(x)   x, x
+#define TIMES4(x)  TWICE(x), TWICE(x)
+#define TIMES16(x) TIMES4(x), TIMES4(x), TIMES4(x), TIMES4(x)
+
+const unsigned char slm_class_by_sixteenths[] = {
+    0,          0,          1,          TWICE(2),   TIMES4(3),  TIMES4(4),  TIMES4(4),
+    TIMES16(5), TIMES16(6), TIMES16(6), TIMES16(7), TIMES16(7), TIMES16(7), TIMES16(7)};
+
+typedef struct request {
+    size_t size;
+    size_t alignment; /* 0 if that of a page or less will do */
+    slm_entry flags;  /* for the head of a run */
+    bool optional;
+    bool from_arena; /* on return: a run whose entries tell which of its pages are zero */
+} request;
+
+SLM_INLINE unsigned class_for(const slm_arena *arena, size_t size)
+{
+    unsigned page_shift = slm_arena_shift(arena);
+
+    if (size <= (size_t)1 << (page_shift - 1)) {
+        return slm_high_bit((size - (size != 0)) | 15) + 1 - SLM_HEAP_MIN_SHIFT;
+    }
+    return slm_run_class(slm_pages_for(size, page_shift));
+}
+
+static void *take_chunk(slm_arena *arena, const slm_shard_ref *ref, unsigned size_class)
+{
+    void *block = NULL;
+
+    if (slm_shard_take(arena, ref, size_class + SLM_HEAP_MIN_SHIFT, &block, 1) == 0) {
+        return NULL;
+    }
+    if (!arena->poisons) {
+        *slm_mark_in(block) = 0;
+    } else if ((arena->page_map[slm_arena_index(arena, block)] & SLM_PAGE_POISONED) != 0) {
+        slm_poison_verify(arena, block, slm_class_size(arena, size_class));
+    }
+    return block;
+}
+
+static void *take_run(slm_arena *arena, request *wanted)
+{
+    size_t count = slm_pages_for(wanted->size, arena->page_shift);
+
+    slm_runs_lock(arena);
+    size_t index = slm_runs_take(arena, count, wanted->alignment, wanted->flags);
+
+    if (index != SLM_NO_PAGE && count > SLM_SHORT_RUN) {
+        slm_purge_if_passed_over(arena, index, count);
+    }
+    slm_runs_unlock(arena);
+    if (index == SLM_NO_PAGE) {
+        return NULL;
+    }
+    void *block = slm_arena_data(arena, index);
+
+    slm_faults_expect_some(arena, index, count);
+
+    if (SLM_UNLIKELY(arena->poisons)) {
+        slm_poison_verify_pages(arena, index, count);
+    }
+    if ((arena->page_map[index] & (SLM_PAGE_FRESH | SLM_PAGE_POISONED)) == 0) {
+        *slm_mark_in(block) = 0;
+    }
+    wanted->from_arena = true;
+    return block;
+}
+
+static void *take_anywhere(slm_arena *arena, request *wanted, unsigned size_class)
+{
+    void *block = NULL;
+
+    if (!slm_class_is_chunks(size_class)) {
+        return take_run(arena, wanted);
+    }
+    for (unsigned number = 0; block == NULL && number < arena->layout.shards_per_owner; number++) {
+        slm_shard_ref ref = slm_shard_at(arena, arena->owner, number);
+
+        block = slm_shard_is_open(&ref) ? take_chunk(arena, &ref, size_class) : NULL;
+    }
+    return block;
+}
+
+/* Nobody is refused while a cache, a shard or a dead process holds what would serve. */
+SLM_COLD static void *take_last_resort(slm_arena *arena, request *wanted, unsigned size_class)
+{
+    slm_threads_lock_all();
+    slm_threads_drain();
+    slm_owners_reap(arena);
+    void *block = take_anywhere(arena, wanted, size_class);
+
+    slm_threads_unlock_all();
+    return block;
+}
+
+SLM_COLD static void *refuse(const slm_arena *arena, const slm_cache *cache, size_t size,
+                             unsigned size_class)
+{
+    if (slm_class_is_chunks(size_class)) {
+        __atomic_fetch_add(
+            &slm_shard_counters(arena, &cache->shard, size_class + SLM_HEAP_MIN_SHIFT)->failures, 1,
+            __ATOMIC_RELAXED);
+    } else {
+        __atomic_fetch_add(&cache->shard.shard->run_failures, 1, __ATOMIC_RELAXED);
+    }
+    if (slm_heap_gauge != NULL) {
+        slm_gauge_count_failure(arena);
+    }
+    if (slm_heap_options.abort_when_full) {
+        slm_say("the arena is full: no room for %zu bytes", size);
+        slm_report_write(2, SLM_REPORT_TEXT);
+        abort();
+    }
+    errno = ENOMEM;
+    return NULL;
+}
+
+static void *serve(request *wanted)
+{
+    slm_arena *arena = &slm_heap_arena;
+
+    if (!slm_heap_start()) {
+        errno = ENOMEM;
+        return NULL;
+    }
+    unsigned size_class = class_for(arena, wanted->size);
+    bool possible = wanted->size <= arena->span;
+    slm_cache *cache = slm_enter();
+    bool cached = wanted->alignment == 0 && cache != &slm_common_cache;
+    void *block = NULL;
+
+    if (size_class < SLM_BIN_COUNT && cached) {
+        block = slm_cache_take(cache, size_class);
+    } else {
+        slm_cache_count_requests(cache, size_class, 1);
+        block = cached ? slm_large_take(&cache->large, arena,
+                                        slm_pages_for(wanted->size, arena->page_shift))
+                       : NULL;
+    }
+    if (block == NULL && slm_class_is_chunks(size_class)) {
+        block = take_chunk(arena, &cache->shard, size_class);
+    } else if (block == NULL && possible) {
+        block = take_run(arena, wanted);
+    }
+    slm_leave(cache);
+    slm_decay(cache, true);
+
+    if (SLM_LIKELY(block != NULL) || wanted->optional) {
+        return block;
+    }
+    block = possible ? take_last_resort(arena, wanted, size_class) : NULL;
+    return block != NULL ? block : refuse(arena, cache, wanted->size, size_class);
+}
+
+/* Before the arena exists the class is nonsense, but then the common cache has nothing to pop. */
+SLM_INLINE bool pop_any_size(size_t size, void **block)
+{
+    unsigned size_class =
+        slm_self.cache != &slm_common_cache ? class_for(&slm_heap_arena, size) : 0;
+
+    return size_class < SLM_BIN_COUNT && slm_cache_pop(slm_self.cache, size_class, block);
+}
+
+void *slm_alloc_slowly(size_t size)
+{
+    void *block = NULL;
+
+    return pop_any_size(size, &block) ? block : serve(&(request){.size = size});
+}
+
+void *slm_alloc_if_easy(size_t size)
+{
+    void *block = NULL;
+
+    return pop_any_size(size, &block) ? block : serve(&(request){.size = size, .optional = true});
+}
+
+static void clear_pages(const slm_arena *arena, size_t index, size_t count)
+{
+    unsigned char *data = slm_arena_data(arena, index);
+    size_t size = count << arena->page_shift;
+
+    if (size < SLM_HUGE_CALLOC || !arena->purges || !arena->knows_zero ||
+        !slm_backing_zero(data, size)) {
+        memset(data, 0, size);
+    }
+}
+
+static void clear_used_pages(const slm_arena *arena, size_t index, size_t count)
+{
+    for (size_t end = index + count; index < end; index++) {
+        size_t from = index;
+
+        while (index < end && (arena->page_map[index] & SLM_PAGE_FRESH) == 0) {
+            index++;
+        }
+        if (index > from) {
+            clear_pages(arena, from, index - from);
+        }
+    }
+}
+
+void *slm_alloc_zeroed_slowly(size_t size)
+{
+    const slm_arena *arena = &slm_heap_arena;
+    request wanted = {.size = size, .flags = size >= SLM_HUGE_CALLOC ? SLM_PAGE_SPARSE : 0};
+    void *block = NULL;
+
+    if (!pop_any_size(size, &block) && (block = serve(&wanted)) == NULL) {
+        return NULL;
+    }
+    if (!wanted.from_arena) {
+        unsigned size_class = class_for(arena, size);
+
+        return memset(block, 0,
+                      size_class < SLM_BIN_COUNT ? slm_class_size(arena, size_class)
+                                                 : slm_align_up(size, arena->page_mask + 1));
+    }
+    clear_used_pages(arena, slm_arena_index(arena, block), slm_pages_for(size, arena->page_shift));
+    return block;
+}
+
+/* A chunk is aligned to its size, and a run to a page. */
+void *slm_alloc_aligned(size_t alignment, size_t size)
+{
+    if (alignment <= (size_t)1 << SLM_MIN_PAGE_SHIFT || !slm_heap_start() ||
+        alignment <= slm_heap_arena.page_mask + 1) {
+        return slm_alloc(slm_max(size, alignment));
+    }
+    return serve(
+        &(request){.size = slm_max(size, slm_heap_arena.page_mask + 1), .alignment = alignment});
+}

@@ -1,0 +1,151 @@
+#include "heap/entry/free.h"
+
+#include "heap/cache/decay.h"
+#include "heap/cache/threads.h"
+#include "heap/observe/poison.h"
+#include "heap/pages/purge.h"
+#include "heap/pages/runs.h"
+#include "pool/block.h"
+
+#include <string.h>
+
+static bool is_inherited(const slm_arena *arena, size_t index)
+{
+    size_t head = index;
+
+    while (head > 0 && slm_entry_tag(SLM_LOAD(arena->page_map[head])) == 0) {
+        head--;
+    }
+    return slm_entry_class(SLM_LOAD(arena->page_map[head])) == SLM_CLASS_INHERITED &&
+           index - head < slm_run_length(&arena->pages[head]);
+}
+
+static enum slm_verdict judge_by_pool(const slm_arena *arena, const void *block, size_t *size)
+{
+    size_t index = slm_arena_index(arena, block);
+    slm_block found;
+    int misuse = slm_block_find(arena->pool, block, slm_arena_shift(arena), &found);
+    slm_entry entry = SLM_LOAD(arena->page_map[index]);
+    unsigned size_class = slm_entry_class(entry);
+
+    if (misuse == 0 && slm_entry_owner(entry) != 0 && size_class <= SLM_CLASS_LONG_RUN) {
+        *size = found.size;
+        return SLM_LIVE;
+    }
+    if (arena->tables->annex.blank_bodies != 0 && is_inherited(arena, index)) {
+        return SLM_INHERITED;
+    }
+    if ((entry & SLM_PAGE_ORPHANED) != 0) {
+        return SLM_ORPHAN;
+    }
+    if (index >= SLM_LOAD(arena->tables->annex.extent) || misuse == SLM_FREE_BITMAP) {
+        return SLM_INVALID_POINTER;
+    }
+    bool inside = misuse == SLM_FREE_IN_RUN ||
+                  (misuse == SLM_FREE_NOT_START && size_class != SLM_CLASS_SPARE);
+
+    return inside || (uintptr_t)block % 16 != 0 ? SLM_INNER_POINTER : SLM_DOUBLE_FREE;
+}
+
+/* The program's own data can look like a mark, so the caches have the last word. Those of another
+ * process are out of sight, and there the mark has to do. */
+SLM_COLD static enum slm_verdict judge_marked(slm_arena *arena, void *block, slm_entry entry)
+{
+    size_t size = 0;
+
+    if (slm_entry_owner(entry) != arena->owner) {
+        return SLM_DOUBLE_FREE;
+    }
+    slm_threads_lock_all();
+    enum slm_verdict verdict = judge_by_pool(arena, block, &size);
+
+    for (const slm_cache *cache = slm_threads_first_cache(); cache != NULL; cache = cache->next) {
+        verdict = slm_cache_holds(cache, slm_entry_class(entry), block) ? SLM_DOUBLE_FREE : verdict;
+    }
+    slm_threads_unlock_all();
+    return verdict;
+}
+
+enum slm_verdict slm_judge(void *block, size_t *size)
+{
+    slm_arena *arena = &slm_heap_arena;
+
+    if (!slm_arena_has_opened(arena, block)) {
+        return SLM_INVALID_POINTER;
+    }
+    slm_entry entry = SLM_LOAD(arena->page_map[slm_arena_index(arena, block)]);
+
+    if (slm_entry_class(entry) == SLM_CLASS_LONG_RUN &&
+        ((uintptr_t)block & arena->page_mask) == 0) {
+        *size = slm_arena_length(arena, slm_arena_index(arena, block)) << slm_arena_shift(arena);
+        return (entry & SLM_PAGE_CACHED) != 0 ? SLM_DOUBLE_FREE : SLM_LIVE;
+    }
+    enum slm_verdict verdict = judge_by_pool(arena, block, size);
+
+    if (verdict == SLM_LIVE && slm_entry_class(entry) < SLM_BIN_COUNT &&
+        *slm_mark_in(block) == slm_mark_for(arena->secret, block)) {
+        return judge_marked(arena, block, entry);
+    }
+    return verdict;
+}
+
+/* Processes that poison and processes that mark can share an arena, so the page decides. */
+static void *give_chunk(slm_arena *arena, void *block, size_t size, slm_entry entry)
+{
+    if ((entry & SLM_PAGE_POISONED) != 0) {
+        memset(block, SLM_POISON, size);
+    } else {
+        *slm_mark_in(block) = slm_mark_for(arena->secret, block);
+    }
+    return slm_shard_give(arena, slm_low_bit(size), &block, 1);
+}
+
+static void *give_run(slm_arena *arena, void *block, size_t size, slm_entry entry)
+{
+    size_t index = slm_arena_index(arena, block);
+    size_t count = size >> arena->page_shift;
+
+    if (arena->poisons) {
+        memset(block, SLM_POISON, size);
+    }
+    slm_runs_lock(arena);
+    bool still_live = slm_entry_tag(arena->page_map[index]) == slm_entry_tag(entry) &&
+                      slm_run_length(&arena->pages[index]) == count;
+
+    if (still_live) {
+        slm_runs_give(arena, index, count, arena->poisons ? SLM_PAGE_POISONED : 0);
+        slm_purge_if_outgrown(arena, index, count);
+    }
+    slm_runs_unlock(arena);
+    return still_live ? NULL : block;
+}
+
+void slm_free_slowly(void *block)
+{
+    slm_arena *arena = &slm_heap_arena;
+    slm_entry entry = slm_arena_has_opened(arena, block)
+                          ? SLM_LOAD(arena->page_map[slm_arena_index(arena, block)])
+                          : 0;
+    unsigned size_class = slm_entry_class(entry);
+    size_t size = 0;
+    enum slm_verdict verdict = slm_judge(block, &size);
+
+    if (verdict != SLM_LIVE) {
+        slm_misuse_report("free", block, verdict);
+        return;
+    }
+    slm_cache *cache = slm_enter();
+    bool kept =
+        cache != &slm_common_cache && slm_entry_owner(entry) == arena->owner &&
+        (size_class < SLM_BIN_COUNT ? slm_cache_put(cache, size_class, block)
+                                    : slm_cache_put_long(cache, block, size >> arena->page_shift));
+
+    if (!kept) {
+        void *stray = slm_class_is_chunks(size_class) ? give_chunk(arena, block, size, entry)
+                                                      : give_run(arena, block, size, entry);
+
+        cache->stray = stray != NULL ? stray : cache->stray;
+    }
+    slm_leave(cache);
+    slm_decay(cache, false);
+}

@@ -1,0 +1,185 @@
+#include "heap/entry/resize.h"
+
+#include "heap/cache/decay.h"
+#include "heap/cache/threads.h"
+#include "heap/entry/alloc.h"
+#include "heap/entry/free.h"
+#include "heap/memory/faults.h"
+#include "heap/observe/poison.h"
+#include "heap/pages/runs.h"
+#include "heap/shared/owners.h"
+
+#include <errno.h>
+#include <string.h>
+
+SLM_INLINE enum slm_verdict judge_quickly(void *block, size_t *size)
+{
+    const slm_cache *cache = slm_self.cache;
+    size_t size_class = 0;
+    uint64_t mark = 0;
+
+    if (SLM_LIKELY(cache != &slm_common_cache &&
+                   slm_looks_live(cache, block, &size_class, &mark))) {
+        *size = slm_class_size(&slm_heap_arena, (unsigned)size_class);
+        return SLM_LIVE;
+    }
+    return slm_judge(block, size);
+}
+
+size_t slm_usable_size(void *block)
+{
+    size_t size = 0;
+
+    return judge_quickly(block, &size) == SLM_LIVE ? size : 0;
+}
+
+static bool resize_in_place(slm_arena *arena, void *block, size_t had, size_t count)
+{
+    size_t index = slm_arena_index(arena, block);
+    size_t old_count = had >> arena->page_shift;
+    bool resized = false;
+
+    /* A look without the lock spares most hopeless tries. */
+    if (count > old_count && (count > arena->page_count - index ||
+                              slm_entry_tag(SLM_LOAD(arena->page_map[index + old_count])) != 0)) {
+        return false;
+    }
+    slm_cache *cache = slm_enter();
+
+    if (arena->poisons && count < old_count) {
+        memset(slm_arena_data(arena, index + count), SLM_POISON,
+               (old_count - count) << arena->page_shift);
+    }
+    slm_runs_lock(arena);
+    resized = slm_runs_resize(arena, index, count, arena->poisons ? SLM_PAGE_POISONED : 0);
+    slm_runs_unlock(arena);
+    if (resized && count > old_count) {
+        slm_faults_expect_some(arena, index + old_count, count - old_count);
+    }
+    if (arena->poisons && resized && count > old_count) {
+        slm_poison_verify_pages(arena, index + old_count, count - old_count);
+    }
+    slm_leave(cache);
+    slm_decay(cache, false);
+    return resized;
+}
+
+SLM_INLINE void *move(void *block, void *target, size_t size)
+{
+    memcpy(target, block, size);
+    slm_free(block);
+    return target;
+}
+
+static bool has_plenty(const slm_arena *arena, size_t size)
+{
+    return size >> arena->page_shift < SLM_LOAD(arena->pool->free_pages) / 4;
+}
+
+/* A long run that has to move in order to grow gets a quarter more, so that growth in small steps
+ * takes linear time whatever lies behind it. It keeps that until it shrinks by more. */
+static void *grow_run(slm_arena *arena, void *block, size_t had, size_t size)
+{
+    size_t count = slm_pages_for(size, arena->page_shift);
+    void *target = NULL;
+
+    if (resize_in_place(arena, block, had, count)) {
+        return block;
+    }
+    if (count > SLM_SHORT_RUN && size - had < had / 4 && has_plenty(arena, size)) {
+        target = slm_alloc_if_easy(had + had / 4);
+    }
+    if (target == NULL) {
+        target = slm_alloc_if_easy(size);
+    }
+    if (target == NULL) { /* what stands in the way may only be cached, or a dead process's */
+        slm_threads_lock_all();
+        slm_threads_drain();
+        slm_owners_reap(arena);
+        slm_threads_unlock_all();
+        if (resize_in_place(arena, block, had, count)) {
+            return block;
+        }
+        target = slm_alloc_slowly(size);
+    }
+    return target != NULL ? move(block, target, had) : NULL;
+}
+
+static void *shrink_run(slm_arena *arena, void *block, size_t had, size_t size)
+{
+    size_t count = slm_pages_for(size, arena->page_shift);
+    size_t old_count = had >> arena->page_shift;
+    void *target = size <= arena->page_mask / 2 + 1 ? slm_alloc_if_easy(size) : NULL;
+
+    if (target != NULL) {
+        return move(block, target, size);
+    }
+    if (count < old_count && (count < old_count - old_count / 4 || !has_plenty(arena, had))) {
+        resize_in_place(arena, block, had, count);
+    }
+    return block;
+}
+
+/* The size of such a block is not on record here, but all that may belong to it can be read. */
+SLM_COLD static void *copy_inherited(const slm_arena *arena, const void *block, size_t size)
+{
+    void *target = slm_alloc_slowly(size);
+
+    if (target != NULL) {
+        memmove(target, block, slm_min(size, arena->start + arena->span - (uintptr_t)block));
+    }
+    return target;
+}
+
+SLM_COLD static void *resize_no_block(void *block, size_t size, enum slm_verdict verdict)
+{
+    slm_misuse_report("realloc", block, verdict);
+    if (size != 0 && (verdict == SLM_INHERITED || verdict == SLM_ORPHAN)) {
+        return copy_inherited(&slm_heap_arena, block, size);
+    }
+    errno = size != 0 ? EINVAL : errno;
+    return NULL;
+}
+
+static bool is_own(const slm_arena *arena, const void *block)
+{
+    return slm_entry_owner(SLM_LOAD(arena->page_map[slm_arena_index(arena, block)])) ==
+           arena->owner;
+}
+
+/* Another process's block always moves, so that the result lives as long as the caller. */
+static void *take_over(void *block, size_t had, size_t size)
+{
+    void *target = slm_alloc(size);
+
+    return target != NULL ? move(block, target, slm_min(had, size)) : NULL;
+}
+
+void *slm_resize(void *block, size_t size)
+{
+    slm_arena *arena = &slm_heap_arena;
+    size_t had = 0;
+    enum slm_verdict verdict = judge_quickly(block, &had);
+
+    if (SLM_UNLIKELY(verdict != SLM_LIVE)) {
+        return resize_no_block(block, size, verdict);
+    }
+    if (SLM_UNLIKELY(size == 0)) {
+        slm_free(block);
+        return NULL;
+    }
+    if (SLM_UNLIKELY(arena->membership != NULL) && !is_own(arena, block)) {
+        return take_over(block, had, size);
+    }
+    if (had >> slm_arena_shift(arena) != 0) {
+        return size > had ? grow_run(arena, block, had, size) : shrink_run(arena, block, had, size);
+    }
+    if (size > had) {
+        void *target = slm_alloc(size);
+
+        return target != NULL ? move(block, target, had) : NULL;
+    }
+    void *target = size <= had / 2 && had > 16 ? slm_alloc_if_easy(size) : NULL;
+
+    return target != NULL ? move(block, target, size) : block;
+}

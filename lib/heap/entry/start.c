@@ -1,0 +1,178 @@
+#include "heap/entry/start.h"
+
+#include "heap/cache/threads.h"
+#include "heap/memory/backing.h"
+#include "heap/observe/gauge.h"
+#include "heap/shared/adopt.h"
+#include "heap/shared/membership.h"
+#include "heap/shared/snapshot.h"
+#include "os/raw.h"
+#include "os/size.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/auxv.h>
+
+/* The loader's record of where the kernel put the argument count. */
+extern void *__libc_stack_end __attribute__((weak));
+
+static _Noreturn void stop(const char *line)
+{
+    slm_say("%s", line);
+    _exit(1);
+}
+
+static void warn(const char *line)
+{
+    slm_say("%s", line);
+}
+
+static char **find_environment(void)
+{
+    if (environ != NULL || &__libc_stack_end == NULL) {
+        return environ;
+    }
+    uintptr_t *count = __libc_stack_end;
+
+    return (char **)(count + 1) + *count + 1;
+}
+
+void slm_heap_configure(char **environment)
+{
+    static bool done;
+    char buffer[448];
+    slm_text error = slm_text_in(buffer, sizeof buffer);
+
+    if (done) {
+        return;
+    }
+    done = true;
+    environment = environment != NULL ? environment : find_environment();
+    if (environment != NULL && getauxval(AT_SECURE) == 0 &&
+        !slm_options_read(&slm_heap_options, environment, &error, warn)) {
+        stop(buffer);
+    }
+    if (slm_heap_options.gauge_path != NULL) {
+        slm_gauge_attach(slm_heap_options.gauge_path);
+    }
+}
+
+static _Noreturn void refuse_size(size_t size)
+{
+    slm_say("SLABMALLOC_SIZE: the system will not map %s", slm_size_format(size).text);
+    _exit(1);
+}
+
+static slm_reservation reserve(size_t size)
+{
+    static slm_reservation space;
+
+    if (size == 0) {
+        return slm_backing_reserve_default();
+    }
+    if (space.base == NULL) {
+        space = slm_backing_reserve(size);
+    }
+    if (space.base == NULL) {
+        refuse_size(size);
+    }
+    return space;
+}
+
+void slm_heap_reserve(size_t size)
+{
+    reserve(size);
+}
+
+static bool open_private(slm_arena *arena, const slm_options *options)
+{
+    slm_reservation space = reserve(options->size);
+
+    if (space.base == NULL || !slm_backing_format(arena, space)) {
+        if (options->size != 0) {
+            refuse_size(options->size);
+        }
+        return false;
+    }
+    arena->tables->last_owner = 1;
+    arena->purges = options->prefault == SLM_PREFAULT_OFF;
+    slm_arena_become(arena, 1);
+    slm_arena_owner(arena, 1)->joined = 1;
+    return true;
+}
+
+static void open_shared(slm_arena *arena, const slm_options *options, slm_text *error)
+{
+    static slm_membership membership;
+    slm_zone_request request = slm_membership_request(options->shared, options->size);
+
+    slm_text_add(error, "SLABMALLOC_SHARED: ");
+    slm_text prefix = *error;
+    enum slm_zone_code code = slm_membership_join(arena, &membership, &request, false, error);
+
+    if (code == SLM_ZONE_OTHER_KIND) {
+        slm_adopt_unused_pool(options->shared);
+        *error = prefix;
+        code = slm_membership_join(arena, &membership, &request, false, error);
+    }
+
+    if (code == SLM_ZONE_NOT_FOUND && options->size == 0) {
+        slm_text_add(error, "; to create it, set SLABMALLOC_SIZE");
+    } else if (code == SLM_ZONE_TOO_SMALL || code == SLM_ZONE_NO_SPACE ||
+               code == SLM_ZONE_OTHER_SIZE) {
+        slm_text_add(error, "; change SLABMALLOC_SIZE");
+    }
+    if (code != SLM_ZONE_OK || !slm_snapshot_set_up(arena, error)) {
+        stop(error->buffer);
+    }
+}
+
+static void prefault(slm_arena *arena, bool lock, slm_text *error)
+{
+    if (!slm_backing_prefault(arena, lock)) {
+        *error = slm_text_in(error->buffer, error->size);
+        slm_text_add(error, "SLABMALLOC_PREFAULT: the system will not %s %s%s",
+                     lock ? "lock" : "commit", slm_size_format(arena->span).text,
+                     lock ? " (see ulimit -l)" : "");
+        stop(error->buffer);
+    }
+}
+
+static void open_arena(slm_arena *arena, const slm_options *options)
+{
+    char buffer[480];
+    slm_text error = slm_text_in(buffer, sizeof buffer);
+
+    if (options->shared != NULL) {
+        open_shared(arena, options, &error);
+    } else if (!open_private(arena, options)) {
+        return;
+    }
+    arena->poisons = options->check;
+    arena->huge_pages = !options->no_huge_pages;
+    arena->faults.managed = options->prefault == SLM_PREFAULT_OFF;
+    if (options->prefault != SLM_PREFAULT_OFF) {
+        prefault(arena, options->prefault == SLM_PREFAULT_LOCK, &error);
+    }
+    slm_threads_start();
+    __atomic_store_n(&arena->ready, true, __ATOMIC_RELEASE);
+}
+
+bool slm_heap_start_now(void)
+{
+    int saved = errno;
+
+    if (slm_self.starting) {
+        return false;
+    }
+    slm_self.starting = true;
+    slm_threads_lock_all();
+    if (!slm_heap_arena.ready) {
+        slm_heap_configure(NULL);
+        open_arena(&slm_heap_arena, &slm_heap_options);
+    }
+    slm_threads_unlock_all();
+    slm_self.starting = false;
+    errno = saved;
+    return slm_heap_arena.ready;
+}

@@ -1,0 +1,83 @@
+#include "heap/pages/recover.h"
+
+#include "heap/arena/index.h"
+#include "heap/pages/runs.h"
+#include "heap/pages/shard.h"
+#include "pool/repair.h"
+#include "pool/run.h"
+
+static void rebuild_free_run(slm_arena *arena, size_t from, size_t to)
+{
+    size_t written = slm_min(to, arena->tables->annex.extent + 1);
+
+    if (from == to) {
+        return;
+    }
+    slm_run_blank(&arena->pages[from], written - from);
+    for (size_t index = from; index < written; index++) {
+        arena->page_map[index] &=
+            ~SLM_PAGE_POISONED; /* it may date from before the page's last use */
+        arena->tables->dirty_pages += (arena->page_map[index] & SLM_PAGE_DIRTY) != 0;
+    }
+    slm_index_add(arena->pool, &arena->pages[from], to - from);
+    arena->pool->free_pages += to - from;
+}
+
+/* Other processes go on using their shards, but no page gains or loses its tag meanwhile. */
+void slm_recover_runs(slm_arena *arena)
+{
+    slm_tables *tables = arena->tables;
+    size_t free_from = 0;
+
+    slm_index_clear(arena->pool);
+    arena->pool->free_pages = 0;
+    tables->taken_pages = 0;
+    tables->dirty_pages = 0;
+    for (unsigned owner = 1; owner <= tables->last_owner; owner++) {
+        slm_arena_owner(arena, owner)->pages = 0;
+    }
+    for (size_t index = 0; index < tables->annex.extent; index = slm_max(index + 1, free_from)) {
+        unsigned owner = slm_entry_owner(SLM_LOAD(arena->page_map[index]));
+
+        if (owner != 0) {
+            size_t count = slm_arena_length(arena, index);
+
+            rebuild_free_run(arena, free_from, index);
+            slm_run_mark_body(&arena->pages[index + 1], count - 1);
+            slm_arena_owner(arena, owner)->pages += count;
+            tables->taken_pages += count;
+            free_from = index + count;
+        }
+    }
+    rebuild_free_run(arena, free_from, arena->page_count);
+}
+
+void slm_recover_shard(slm_arena *arena, unsigned owner, unsigned number)
+{
+    slm_shard_ref ref = slm_shard_at(arena, owner, number);
+    slm_text quiet = slm_text_in(NULL, 0);
+    slm_view view;
+    slm_step step;
+
+    if (!slm_shard_is_open(&ref) || !slm_view_open_local(&view, arena->pool, &quiet)) {
+        return;
+    }
+    slm_runs_lock(arena);
+    slm_slots_forget(ref.heads, arena->page_shift);
+    ref.shard->spare_count = 0;
+    for (size_t index = 0; (index = slm_arena_next_owned(arena, owner, index)) < arena->page_count;
+         index++) {
+        slm_entry entry = SLM_LOAD(arena->page_map[index]);
+
+        if (!slm_class_is_sharded(slm_entry_class(entry)) || slm_entry_shard(entry) != number) {
+            continue;
+        }
+        if (slm_entry_class(entry) != SLM_CLASS_SPARE &&
+            slm_view_step(&view, index, &step, &quiet) && step.span.chunks_used > 0) {
+            slm_slots_adopt(ref.heads, &arena->pages[index], &step.span, arena->page_shift);
+        } else {
+            slm_runs_give(arena, index, 1, 0);
+        }
+    }
+    slm_runs_unlock(arena);
+}

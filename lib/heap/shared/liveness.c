@@ -1,0 +1,50 @@
+#include "heap/shared/liveness.h"
+
+#include "os/raw.h"
+#include "zone/claim.h"
+
+/* A ticket is | generation 21 | owner 10 |. */
+#define OWNER_BITS  10U
+#define TICKET_MASK (UINT32_MAX >> 1)
+
+_Static_assert(SLM_CLAIM_FIRST_OWNER == 1 && SLM_MOST_OWNERS <= SLM_CLAIM_LAST_OWNER, "claims");
+
+uint32_t slm_ticket_of(const slm_arena *arena, unsigned owner)
+{
+    uint32_t generation =
+        __atomic_load_n(&slm_arena_owner(arena, owner)->generation, __ATOMIC_ACQUIRE);
+
+    return (generation << OWNER_BITS | owner) & TICKET_MASK;
+}
+
+/* The file may be out of reach: removed, or beyond a chroot or a limit on descriptors. Then the
+ * pid has to tell, and in doubt the owner lives. */
+bool slm_owner_is_dead(const slm_arena *arena, int fd, unsigned owner)
+{
+    int held = fd >= 0 ? slm_claim_is_held(fd, owner) : -1;
+
+    if (held == 0 && !slm_claim_is_file(fd, &arena->membership->zone.identity)) {
+        held = -1; /* another thread has closed our descriptor, and opened something else */
+    }
+    return held >= 0 ? held == 0
+                     : slm_process_life(SLM_LOAD(slm_arena_owner(arena, owner)->token)) == SLM_DEAD;
+}
+
+bool slm_ticket_is_dead(const slm_arena *arena, uint32_t ticket)
+{
+    unsigned owner = ticket & ((1U << OWNER_BITS) - 1);
+
+    if (ticket == arena->ticket) {
+        return false;
+    }
+    if (owner == 0 || owner > SLM_MOST_OWNERS || ticket != slm_ticket_of(arena, owner)) {
+        return true;
+    }
+    int fd = slm_claim_reopen(&arena->membership->zone.identity);
+    bool dead = slm_owner_is_dead(arena, fd, owner);
+
+    if (fd >= 0) {
+        slm_raw_close(fd);
+    }
+    return dead;
+}

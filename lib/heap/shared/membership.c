@@ -1,0 +1,131 @@
+#include "heap/shared/membership.h"
+
+#include "heap/pages/runs.h"
+#include "heap/shared/owners.h"
+#include "os/raw.h"
+#include "os/system.h"
+#include "zone/claim.h"
+
+#include <errno.h>
+#include <sys/prctl.h>
+
+static size_t tables_size(size_t pool_size, void *context)
+{
+    (void)context;
+    return slm_tables_lay_out(pool_size, slm_page_shift(), true).size;
+}
+
+static int format_tables(const slm_attachment *zone, void *context)
+{
+    (void)context;
+    slm_arena_format(zone->pool, true);
+    return 0;
+}
+
+slm_zone_request slm_membership_request(const char *name, size_t size)
+{
+    return (slm_zone_request){.name = name,
+                              .size = size,
+                              .create = size != 0,
+                              .kind = SLM_ZONE_HEAP,
+                              .extra_size = tables_size,
+                              .init = format_tables};
+}
+
+static enum slm_zone_code check_tables(const slm_attachment *zone, slm_text *why)
+{
+    const slm_tables *tables = zone->extra;
+
+    if (tables->version != SLM_TABLES_VERSION) {
+        slm_text_add(why, "the heap's tables have version %u, and this library reads version %u",
+                     (unsigned)tables->version, SLM_TABLES_VERSION);
+        return SLM_ZONE_OTHER_VERSION;
+    }
+    if (zone->pool->root != tables || tables->in_zone == 0 ||
+        tables->last_owner > SLM_MOST_OWNERS ||
+        tables->annex.extent > slm_pool_page_count(zone->pool)) {
+        slm_text_add(why, "the heap's tables are damaged");
+        return SLM_ZONE_DAMAGED;
+    }
+    return SLM_ZONE_OK;
+}
+
+/* Returns the number that was claimed, or 0. A dead owner's comes last: until we had reclaimed its
+ * pages, the others would take them for ours. */
+static unsigned claim_number(const slm_arena *arena, int fd, bool visitor, slm_text *why)
+{
+    unsigned first = visitor ? SLM_MOST_PROCESSES + 1 : 1;
+    unsigned count = (visitor ? SLM_MOST_OWNERS : SLM_MOST_PROCESSES) - first + 1;
+
+    for (unsigned attempt = 0; attempt < 2 * count; attempt++) {
+        unsigned owner = first + attempt % count;
+
+        if (attempt < count && SLM_LOAD(slm_arena_owner(arena, owner)->joined) != 0) {
+            continue;
+        }
+        if (slm_claim_take(fd, owner)) {
+            return owner;
+        }
+        if (errno != EAGAIN) {
+            slm_text_add(why, "cannot lock a byte of the zone's file (errno %d)", errno);
+            return 0;
+        }
+    }
+    slm_text_add(why, "too many processes: the arena is at its limit of %u", count);
+    return 0;
+}
+
+/* The new generation outdates the last holder's tickets, and any plan to reclaim its pages; so we
+ * reclaim them ourselves. */
+static void become_owner(slm_arena *arena, unsigned owner, bool visitor)
+{
+    slm_owner *record = slm_arena_owner(arena, owner);
+
+    SLM_STORE(record->token, slm_process_token());
+    uint32_t generation = __atomic_add_fetch(&record->generation, 1, __ATOMIC_SEQ_CST);
+
+    slm_arena_become(arena, owner);
+    arena->ticket = slm_ticket_of(arena, owner);
+    arena->ticket_is_dead = slm_ticket_is_dead;
+    if (visitor) {
+        return;
+    }
+    slm_owner_reclaim(arena, owner, generation);
+    slm_runs_lock(arena);
+    arena->tables->last_owner = slm_max(arena->tables->last_owner, owner);
+    syscall(SYS_prctl, PR_GET_NAME, record->name, 0, 0, 0);
+    record->peak_pages = 0;
+    slm_order_stores();
+    SLM_STORE(record->joined, 1);
+    slm_runs_unlock(arena);
+    slm_owners_reap(arena);
+}
+
+enum slm_zone_code slm_membership_join(slm_arena *arena, slm_membership *membership,
+                                       const slm_zone_request *request, bool visitor, slm_text *why)
+{
+    slm_attachment *zone = &membership->zone;
+    enum slm_zone_code code = slm_zone_attach(request, zone, why);
+
+    if (code != SLM_ZONE_OK) {
+        return code;
+    }
+    code = check_tables(zone, why);
+    if (code == SLM_ZONE_OK) {
+        slm_arena_attach(arena, zone->pool);
+    }
+    unsigned owner = code == SLM_ZONE_OK ? claim_number(arena, zone->fd, visitor, why) : 0;
+
+    if (owner == 0) {
+        slm_zone_detach(zone);
+        return code != SLM_ZONE_OK ? code : SLM_ZONE_SYSTEM;
+    }
+    slm_raw_madvise(zone->base, zone->length, MADV_DONTFORK);
+    slm_raw_close(zone->fd);
+    zone->fd = -1;
+
+    arena->membership = membership;
+    arena->open_span = arena->span;
+    become_owner(arena, owner, visitor);
+    return SLM_ZONE_OK;
+}
