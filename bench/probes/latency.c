@@ -1,10 +1,10 @@
-/* Times every malloc and free on its own, while the live set fills and drains in waves. */
+/* Times every malloc and free on its own. */
 #include <inttypes.h>
 #include <stdio.h>
 
 #include "probes/probes.h"
 
-enum { LIVE = 50000, LONGEST_BINNED = 1 << 20 };
+enum { LIVE = 50000, EVICTING_MIB = 128, CACHE_LINE = 64, LONGEST_BINNED = 1 << 20 };
 
 /* One bin for each nanosecond. */
 struct histogram {
@@ -41,6 +41,7 @@ static void print(const char *before, const char *name, const struct histogram *
            permille(histogram, 500), permille(histogram, 999), histogram->longest);
 }
 
+/* The live set fills and drains in waves. */
 void probe_latency(struct worker *worker, size_t steps)
 {
     void **live = bench_table(LIVE, sizeof *live);
@@ -71,6 +72,43 @@ void probe_latency(struct worker *worker, size_t steps)
     }
     print("{", "malloc", mallocs);
     print(", ", "free", frees);
+    print(", ", "clock", nothing);
+    puts("}");
+}
+
+static void evict_caches(void)
+{
+    volatile char *bytes = bench_table(EVICTING_MIB, MIB);
+
+    for (size_t at = 0; at < EVICTING_MIB * MIB; at += CACHE_LINE) {
+        bytes[at] = 1;
+    }
+}
+
+/* Frees small blocks in random order, after they have left the processor's caches. */
+void probe_cold(struct worker *worker, size_t blocks)
+{
+    void **live = bench_table(blocks, sizeof *live);
+    struct histogram *frees = bench_table(1, sizeof *frees);
+    struct histogram *nothing = bench_table(1, sizeof *nothing);
+
+    for (size_t i = 0; i < blocks; i++) {
+        size_t place = pick_below(worker, i + 1);
+
+        live[i] = live[place];
+        live[place] = block_new(worker, pick_small(worker));
+    }
+    evict_caches();
+    for (size_t i = 0; i < blocks; i++) {
+        void *block = live[i];
+
+        record_since(nothing, bench_nanoseconds());
+        uint64_t start = bench_nanoseconds();
+
+        free(block);
+        record_since(frees, start);
+    }
+    print("{", "free", frees);
     print(", ", "clock", nothing);
     puts("}");
 }

@@ -11,7 +11,7 @@ static const struct {
 } probes[] = {
     {"latency", probe_latency}, {"spike", probe_spike}, {"trim", probe_trim},
     {"steady", probe_steady},   {"live", probe_live},   {"holes", probe_holes},
-    {"quiet", probe_quiet},
+    {"quiet", probe_quiet},     {"cold", probe_cold},
 };
 
 long probe_faults(void)
@@ -32,6 +32,6 @@ int main(int argc, char **argv)
             return 0;
         }
     }
-    fputs("usage: probe latency|spike|trim|steady|live|holes|quiet NUMBER\n", stderr);
+    fputs("usage: probe latency|cold|spike|trim|steady|live|holes|quiet NUMBER\n", stderr);
     return 2;
 }

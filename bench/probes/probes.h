@@ -5,6 +5,7 @@
 #include "workloads/worker.h"
 
 void probe_latency(struct worker *worker, size_t steps);
+void probe_cold(struct worker *worker, size_t blocks);
 void probe_spike(struct worker *worker, size_t seconds);
 void probe_trim(struct worker *worker, size_t mebibytes);
 void probe_steady(struct worker *worker, size_t seconds);

@@ -4,6 +4,7 @@
 #include "workloads/workloads.h"
 
 enum { SMALL_LIVE = 4096, SMALL_BURST = 32, MEDIUM_LIVE = 1024, LARGE_LIVE = 8 };
+enum { BUFFERS_LIVE = 128 };
 
 /* Blocks go and come in short bursts, as a program's objects do. Strict alternation would let a
  * cache of one block per size serve nearly every call. */
@@ -36,6 +37,43 @@ void work_medium(struct worker *worker)
         *slot = block_new_resident(worker, pick_size(worker, 2 * KIB, 5));
     }
     blocks_free(worker, live, MEDIUM_LIVE);
+}
+
+/* 64 KiB to 4 MiB. Only its ends are written, so the allocator's own work is most of the time. */
+static void *new_buffer(struct worker *worker)
+{
+    return block_new(worker, pick_size(worker, 64 * KIB, 6));
+}
+
+void work_buffer(struct worker *worker)
+{
+    for (size_t step = 0; step < worker->steps; step++) {
+        block_free(worker, new_buffer(worker));
+    }
+}
+
+/* The threads divide the live set among them, as they do the steps. */
+void work_live_buffers(struct worker *worker)
+{
+    size_t count = (BUFFERS_LIVE + worker->threads - 1) / worker->threads;
+    void *live[BUFFERS_LIVE] = {0};
+
+    for (size_t step = 0; step < worker->steps; step++) {
+        void **slot = &live[pick_below(worker, count)];
+
+        block_free(worker, *slot);
+        *slot = new_buffer(worker);
+    }
+    team_meet();
+    blocks_free(worker, live, count);
+}
+
+/* One buffer at a time, of 70 to 120 KB: just under the size from which glibc calls mmap. */
+void work_scratch(struct worker *worker)
+{
+    for (size_t step = 0; step < worker->steps; step++) {
+        block_free(worker, block_new(worker, 70000 + pick_below(worker, 50000)));
+    }
 }
 
 void work_large(struct worker *worker)

@@ -1,11 +1,13 @@
 /* Blocks that are freed by another thread than the one that allocated them. */
 #include <errno.h>
 #include <semaphore.h>
+#include <stdatomic.h>
 
 #include "workloads/workloads.h"
 
 enum { SESSION_BLOCKS = 2048, THREAD_LIFE = 16384 };
 enum { PARCEL = 4096, QUEUE_DEPTH = 8 };
+enum { MIXED_LIVE = 16384, MIXED_BURST = 16 };
 enum { WRITES_PER_BLOCK = 100 };
 
 static void serve(struct worker *worker)
@@ -79,7 +81,37 @@ void lead_pipeline(struct team *team)
     team_run(team, produce_or_consume);
 }
 
-static void scribble(struct worker *worker)
+/* The slots are changed in runs, so that the table's own cache misses cost little. */
+static void swap_blocks(struct worker *worker)
+{
+    _Atomic(void *) *table = worker->shared;
+
+    for (size_t step = 0; step < worker->steps; step += MIXED_BURST) {
+        size_t first = MIXED_BURST * pick_below(worker, MIXED_LIVE / MIXED_BURST);
+
+        for (size_t i = first; i < first + MIXED_BURST; i++) {
+            void *block = block_new(worker, pick_size(worker, 8, 11));
+
+            block_free(worker, atomic_exchange(&table[i], block));
+        }
+    }
+}
+
+/* All threads replace blocks of 8 bytes to 16 KiB in one table, and so free each other's. */
+void lead_mixed(struct team *team)
+{
+    _Atomic(void *) *table = bench_table(MIXED_LIVE, sizeof *table);
+
+    for (size_t i = 0; i < team->size; i++) {
+        team->workers[i].shared = table;
+    }
+    team_run(team, swap_blocks);
+    for (size_t i = 0; i < MIXED_LIVE; i++) {
+        block_free(&team->workers[0], table[i]);
+    }
+}
+
+static void write_counters(struct worker *worker)
 {
     block_free(worker, worker->shared);
     for (size_t step = 0; step < worker->steps; step++) {
@@ -101,5 +133,5 @@ void lead_false_sharing(struct team *team)
     for (size_t i = 0; i < team->size; i++) {
         team->workers[i].shared = block_new(&team->workers[i], sizeof(uint64_t));
     }
-    team_run(team, scribble);
+    team_run(team, write_counters);
 }

@@ -20,6 +20,9 @@ static const struct workload {
 } workloads[] = {
     {"small", work_small, NULL},
     {"medium", work_medium, NULL},
+    {"scratch", work_scratch, NULL},
+    {"buffer", work_buffer, NULL},
+    {"live-buffers", work_live_buffers, NULL},
     {"large", work_large, NULL},
     {"in-order", work_in_order, NULL},
     {"in-reverse", work_in_reverse, NULL},
@@ -28,6 +31,7 @@ static const struct workload {
     {"realloc", work_realloc, NULL},
     {"server", NULL, lead_server},
     {"pipeline", NULL, lead_pipeline},
+    {"mixed", NULL, lead_mixed},
     {"false-sharing", NULL, lead_false_sharing},
 };
 
@@ -107,7 +111,8 @@ int main(int argc, char **argv)
     size_t steps = (bench_number(argv[3]) + team.size - 1) / team.size;
 
     for (size_t i = 0; i < team.size; i++) {
-        team.workers[i] = (struct worker){.random = i + 1, .index = i, .steps = steps};
+        team.workers[i] =
+            (struct worker){.random = i + 1, .index = i, .threads = team.size, .steps = steps};
     }
     if (workload->lead != NULL) {
         workload->lead(&team);

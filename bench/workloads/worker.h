@@ -18,6 +18,7 @@ struct worker {
     uint64_t checksum;
     uint64_t calls;
     size_t index;
+    size_t threads;
     size_t steps; /* this thread's share of the work */
     void *shared;
 };

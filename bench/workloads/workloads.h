@@ -20,6 +20,9 @@ void team_meet(void);
 /* Each thread on its own: churn.c, batch.c, growth.c. */
 void work_small(struct worker *worker);
 void work_medium(struct worker *worker);
+void work_scratch(struct worker *worker);
+void work_buffer(struct worker *worker);
+void work_live_buffers(struct worker *worker);
 void work_large(struct worker *worker);
 void work_in_order(struct worker *worker);
 void work_in_reverse(struct worker *worker);
@@ -30,6 +33,7 @@ void work_realloc(struct worker *worker);
 /* Blocks that change threads: handoff.c. */
 void lead_server(struct team *team);
 void lead_pipeline(struct team *team);
+void lead_mixed(struct team *team);
 void lead_false_sharing(struct team *team);
 
 #endif
