@@ -5,34 +5,19 @@ import shlex
 import signal
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Optional
 
-from . import (allocators, chart, counts, delays, dictionary, machine, memory, nginx, timing,
-               workloads)
+from . import allocators, chart, machine, timing, workloads
 from .options import chosen_allocators, parse
 from .report import (BenchError, Section, Unavailable, as_markdown, as_text, printable, splice,
                      verdicts)
+from .sections import PROBES, SECTIONS
 from .session import SOURCE, Command, Session, progress
 
 FULL_ROUNDS, QUICK_ROUNDS = 7, 3
-
-# Each fills in its section. It states its targets first, so that they show if it cannot run.
-PROBES: dict[str, Callable[[Session, Section], None]] = {
-    "latency": delays.latency,
-    "startup": delays.startup,
-    "spike": memory.spike,
-    "rounding": memory.rounding,
-    "scaling": counts.scaling,
-    "prefault": counts.prefault,
-    "locks": counts.locks,
-    "pool": nginx.pool,
-    "region": nginx.region,
-    "dict": dictionary.calls,
-}
-SECTIONS = ["workloads", *PROBES]
 
 
 def time_workloads(session: Session, names: list[str]) -> Section:

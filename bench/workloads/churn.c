@@ -56,7 +56,7 @@ void work_buffer(struct worker *worker)
 void work_live_buffers(struct worker *worker)
 {
     size_t count = (BUFFERS_LIVE + worker->threads - 1) / worker->threads;
-    void *live[BUFFERS_LIVE] = {0};
+    void **live = bench_table(count, sizeof *live);
 
     for (size_t step = 0; step < worker->steps; step++) {
         void **slot = &live[pick_below(worker, count)];

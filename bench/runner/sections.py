@@ -1,0 +1,26 @@
+"""The sections of the report, in the order in which they run.
+
+To add one, write a function that fills in a Section, name it here, and give docs/benchmarks.md a
+heading, the method and the two markers for its name. The function states its targets first, so
+that they show if it cannot run. It raises Unavailable if the machine lacks something.
+"""
+
+from collections.abc import Callable
+
+from . import counts, delays, dictionary, memory, nginx
+from .report import Section
+from .session import Session
+
+PROBES: dict[str, Callable[[Session, Section], None]] = {
+    "latency": delays.latency,
+    "startup": delays.startup,
+    "spike": memory.spike,
+    "rounding": memory.rounding,
+    "scaling": counts.scaling,
+    "prefault": counts.prefault,
+    "locks": counts.locks,
+    "pool": nginx.pool,
+    "region": nginx.region,
+    "dict": dictionary.calls,
+}
+SECTIONS = ["workloads", *PROBES]
