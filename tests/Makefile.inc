@@ -2,19 +2,19 @@
 
 SUITE_FLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/tests \
 	-DTEST_BUILD_DIR='"$(abs_top_builddir)"' -DTEST_SOURCE_DIR='"$(abs_top_srcdir)"'
-SUITE_LIBS = tests/libsupport.la lib/libcore.la
 if PLAIN_RUNNER
 SUITE_FLAGS += -I$(top_srcdir)/tests/support/plain
-SUITE_LIBS += tests/libplain.la
+SUITE_LIBS = tests/libplain.la tests/libsupport.la lib/libcore.la
 check_LTLIBRARIES += tests/libplain.la
 else
-SUITE_LIBS += -lcriterion
+SUITE_LIBS = tests/libsupport.la lib/libcore.la -lcriterion
 endif
 tests_libplain_la_SOURCES = tests/support/plain/criterion/criterion.h tests/support/plain/runner.c
 tests_libplain_la_CPPFLAGS = $(SUITE_FLAGS)
 
 check_LTLIBRARIES += tests/libsupport.la
-tests_libsupport_la_SOURCES = tests/support/expect.h tests/support/random.h \
+tests_libsupport_la_SOURCES = tests/support/expect.h tests/support/random.h tests/support/soak.h \
+	tests/support/hang.c tests/support/hang.h \
 	tests/support/run.c tests/support/run.h tests/support/stepkill.c tests/support/stepkill.h
 tests_libsupport_la_CPPFLAGS = $(SUITE_FLAGS)
 
@@ -37,6 +37,11 @@ check-core:
 	$(MAKE) $(AM_MAKEFLAGS) check-TESTS TESTS='$(filter $(CORE_FILES),$(TESTS))' \
 		check_PROGRAMS='$(filter $(CORE_FILES),$(check_PROGRAMS)) $(strip $(CORE_EXAMPLES))' \
 		check_LTLIBRARIES='$(filter $(CORE_FILES),$(check_LTLIBRARIES))'
+
+# The same suites with their repetitive tests at full length: see tests/support/soak.h.
+.PHONY: check-soak
+check-soak:
+	TEST_SOAK=1 $(MAKE) $(AM_MAKEFLAGS) check
 
 distclean-local:
 	rm -rf servers fuzz

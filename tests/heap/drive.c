@@ -46,9 +46,10 @@ const run_result *run_on(enum where heap, const char *format, ...)
     cr_assert(vasprintf(&command, format, values) > 0);
     va_end(values);
     run_release(&result);
-    result = run_shell(
-        "ulimit -c 0; exec env -i PATH=\"$PATH\" %s %s%s %s", heap != ON_GLIBC ? PRELOAD : "",
-        heap == ON_SHARED ? "SLABMALLOC_SHARED=" : "", heap == ON_SHARED ? zone : "", command);
+    result =
+        run_shell("ulimit -c 0; exec env -i PATH=\"$PATH\" ${TEST_SOAK:+TEST_SOAK=1} %s %s%s %s",
+                  heap != ON_GLIBC ? PRELOAD : "", heap == ON_SHARED ? "SLABMALLOC_SHARED=" : "",
+                  heap == ON_SHARED ? zone : "", command);
     unlink(zone);
     free(command);
     return &result;

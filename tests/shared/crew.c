@@ -2,6 +2,7 @@
 
 #include "heap/observe/inspect.h"
 #include "heap/shared/visit.h"
+#include "support/hang.h"
 #include "zone/file.h"
 
 #include <criterion/criterion.h>
@@ -17,7 +18,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#define PATIENCE_MS 60000 /* a member that takes longer hangs */
+#define PATIENCE_MS 600000 /* for a lock whose holder must wait its turn on a busy machine */
 
 static char name[64];
 
@@ -183,7 +184,9 @@ answer member_receive(member who)
     answer received;
     int status = 0;
 
-    cr_assert(member_answers_within(who, PATIENCE_MS), "member %d hangs", (int)who.pid);
+    for (hang_watch watch = hang_watch_on(getpid()); !member_answers_within(who, 100);) {
+        cr_assert_not(hang_seen(&watch), "member %d hangs", (int)who.pid);
+    }
     if (read(who.socket, &received, sizeof received) != sizeof received) {
         waitpid(who.pid, &status, 0);
         cr_assert_fail("member %d ended with status %#x", (int)who.pid, (unsigned)status);

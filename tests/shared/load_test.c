@@ -1,7 +1,8 @@
-/* Random kills in a busy arena. KILLS in the environment asks for more than the usual 1,000. */
+/* Random kills in a busy arena. KILLS in the environment asks for more than usual. */
 #include "programs/workload.h"
 #include "shared/crew.h"
 #include "support/random.h"
+#include "support/soak.h"
 
 #include <criterion/criterion.h>
 #include <pthread.h>
@@ -9,7 +10,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#define USUAL_KILLS      1000
+#define USUAL_KILLS      soak_rounds(250, 1000)
 #define KILLS_PER_ROUND  250
 #define VICTIMS          2
 #define LONGEST_PAUSE_US 1500

@@ -1,6 +1,7 @@
 #include "support/run.h"
 
 #include "support/expect.h"
+#include "support/hang.h"
 
 #include <fcntl.h>
 #include <signal.h>
@@ -8,9 +9,6 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
-#include <time.h>
-
-#define TIME_LIMIT_SECONDS 120
 
 static char *read_and_close(int fd)
 {
@@ -31,15 +29,12 @@ static int open_capture(void)
 }
 
 /* The child is left a zombie until its group is killed, so that its id cannot be reused. */
-static int finish(pid_t child)
+static int finish(pid_t child, int out, int err)
 {
-    time_t deadline = time(NULL) + TIME_LIMIT_SECONDS;
-    siginfo_t info = {0};
     int status = 0;
 
-    while (waitid(P_PID, (id_t)child, &info, WEXITED | WNOHANG | WNOWAIT) == 0 &&
-           info.si_pid == 0 && time(NULL) < deadline) {
-        usleep(2000);
+    if (hang_seen_before_exit(child, out)) {
+        dprintf(err, "\n(killed by the test: it made no progress)\n");
     }
     kill(-child, SIGKILL);
     EXPECT(waitpid(child, &status, 0) == child);
@@ -70,7 +65,7 @@ run_result run_shell(const char *format, ...)
         _exit(127);
     }
     free(command);
-    int status = finish(child);
+    int status = finish(child, out, err);
 
     return (run_result){.status = WIFEXITED(status) ? WEXITSTATUS(status) : -1,
                         .signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0,

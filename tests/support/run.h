@@ -10,8 +10,8 @@ typedef struct run_result {
 } run_result;
 
 /* Runs a printf-formatted line with /bin/sh, with no input, in a process group of its own. The
- * group is killed when the shell ends or after two minutes. To see a program's signal, start it
- * with `exec`. */
+ * group is killed when the shell ends, or hangs by the rule in hang.h; what it prints on stdout is
+ * progress. To see a program's signal, start it with `exec`. */
 run_result run_shell(const char *format, ...) __attribute__((format(printf, 1, 2)));
 void run_release(run_result *result);
 

@@ -1,5 +1,7 @@
 #include "tool/harness.h"
 
+#include "support/hang.h"
+
 #include <fcntl.h>
 #include <fnmatch.h>
 #include <signal.h>
@@ -9,11 +11,9 @@
 #include <sys/prctl.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
-#include <time.h>
 #include <unistd.h>
 
-#define MOST_STARTED  16U
-#define AWAIT_SECONDS 60
+#define MOST_STARTED 16U
 
 static char folder[] = "/tmp/slm-tool-XXXXXX";
 static pid_t started[MOST_STARTED];
@@ -94,11 +94,11 @@ size_t number_from(const char *line)
 
 void await(const char *line)
 {
-    for (time_t deadline = time(NULL) + AWAIT_SECONDS;; usleep(10000)) {
+    for (hang_watch watch = hang_watch_on(getpid());; usleep(10000)) {
         run_result result = run_shell("%s", line);
         int status = result.status;
 
-        cr_assert(status == 0 || time(NULL) < deadline, "never true: %s\n%s", line, result.err);
+        cr_assert(status == 0 || !hang_seen(&watch), "never true: %s\n%s", line, result.err);
         run_release(&result);
         if (status == 0) {
             return;

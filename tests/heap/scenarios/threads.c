@@ -2,14 +2,15 @@
 #include "kernel.h"
 #include "scenario.h"
 #include "support/random.h"
+#include "support/soak.h"
 
 #include <limits.h>
 #include <sched.h>
 #include <stdatomic.h>
 
-#define FORKS              10000
-#define FORKS_AT_FULL_LOAD 100
-#define SHORT_THREADS      100000
+#define FORKS              soak_rounds(300, 10000)
+#define FORKS_AT_FULL_LOAD soak_rounds(30, 100)
+#define SHORT_THREADS      soak_rounds(10000, 100000)
 
 static atomic_bool stopping;
 static atomic_bool easing; /* the load comes in bursts, and leaves the processors to the forks */

@@ -5,11 +5,11 @@
  * TEST_EXCEPT holds further patterns, between blanks, for tests that do not apply to this build. */
 #include "criterion/criterion.h"
 #include "support/expect.h"
+#include "support/hang.h"
 
 #include <fnmatch.h>
+#include <signal.h>
 #include <sys/wait.h>
-
-#define TIME_LIMIT_SECONDS 300U
 
 static plain_test *tests;
 
@@ -51,13 +51,16 @@ static bool passes(const plain_test *test)
 
     EXPECT(child >= 0);
     if (child == 0) {
-        alarm(TIME_LIMIT_SECONDS);
         for (size_t i = 0; i < sizeof steps / sizeof steps[0]; i++) {
             if (steps[i] != NULL) {
                 steps[i]();
             }
         }
         exit(0);
+    }
+    if (hang_seen_before_exit(child, -1)) {
+        (void)fprintf(stderr, "the test makes no progress\n");
+        kill(child, SIGKILL);
     }
     EXPECT(waitpid(child, &status, 0) == child);
     return test->signal != 0 ? WIFSIGNALED(status) && WTERMSIG(status) == test->signal
