@@ -229,5 +229,6 @@ int slm_pool_check(const slm_pool *pool, char *why, size_t why_size)
     slm_text text = slm_text_in(why, why_size);
     slm_view view;
 
-    return slm_verdict(slm_view_open_local(&view, pool, &text) && slm_view_check(&view, &text));
+    return slm_check_result(slm_view_open_local(&view, pool, &text) &&
+                            slm_view_check(&view, &text));
 }

@@ -13,9 +13,9 @@
 #define LONGEST_NAP_MS 16U
 #define LONGEST_SPIN   256U
 
-static slm_token plain_cell;
-slm_token *slm_own_token = &plain_cell;
-static const slm_witness *current_witness;
+static slm_token token_without_page;
+slm_token *slm_own_token = &token_without_page;
+static const slm_liveness_hooks *current_hooks;
 
 static void forget_token(void)
 {
@@ -24,7 +24,7 @@ static void forget_token(void)
 
 /* A child must never lock under its parent's token. A page that the kernel wipes also covers
  * _Fork and clone, which run no handler; the handler covers kernels that cannot wipe. */
-static void prepare_cell(void)
+static void map_token_page(void)
 {
     size_t size = slm_page_size();
     void *page = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -36,9 +36,9 @@ static void prepare_cell(void)
     pthread_atfork(NULL, NULL, forget_token);
 }
 
-void slm_lock_set_witness(const slm_witness *witness)
+void slm_lock_set_liveness(const slm_liveness_hooks *hooks)
 {
-    __atomic_store_n(&current_witness, witness, __ATOMIC_RELEASE);
+    __atomic_store_n(&current_hooks, hooks, __ATOMIC_RELEASE);
 }
 
 slm_token slm_lock_token(void)
@@ -46,15 +46,15 @@ slm_token slm_lock_token(void)
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     int saved = errno;
 
-    pthread_once(&once, prepare_cell);
+    pthread_once(&once, map_token_page);
     slm_token token = __atomic_load_n(slm_own_token, __ATOMIC_ACQUIRE);
 
     if (token == 0) {
-        const slm_witness *witness = __atomic_load_n(&current_witness, __ATOMIC_ACQUIRE);
+        const slm_liveness_hooks *hooks = __atomic_load_n(&current_hooks, __ATOMIC_ACQUIRE);
 
         token = slm_process_token();
-        if (witness != NULL) {
-            witness->announce(token);
+        if (hooks != NULL) {
+            hooks->announce(token);
         }
         __atomic_store_n(slm_own_token, token, __ATOMIC_RELEASE);
     }
@@ -64,8 +64,8 @@ slm_token slm_lock_token(void)
 
 static bool has_died(const slm_pool *pool, slm_token holder, slm_token token)
 {
-    const slm_witness *witness = __atomic_load_n(&current_witness, __ATOMIC_ACQUIRE);
-    enum slm_life life = witness != NULL ? witness->life(pool, holder) : SLM_LIFE_UNKNOWN;
+    const slm_liveness_hooks *hooks = __atomic_load_n(&current_hooks, __ATOMIC_ACQUIRE);
+    enum slm_life life = hooks != NULL ? hooks->life(pool, holder) : SLM_LIFE_UNKNOWN;
 
     if (life == SLM_LIFE_UNKNOWN && holder != token) {
         life = slm_process_life(holder);

@@ -6,15 +6,15 @@
 #include "pool/layout.h"
 
 /* A pid says nothing across pid namespaces, and misleads after reuse, exec or a reboot. Whoever
- * knows better (the zones do) stands witness. */
-typedef struct slm_witness {
+ * knows better (the zones do) installs these. */
+typedef struct slm_liveness_hooks {
     /* This process is about to lock under a new token: for the first time, or after a fork. */
     void (*announce)(slm_token token);
     /* SLM_LIFE_UNKNOWN leaves the question to the pid. */
     enum slm_life (*life)(const slm_pool *pool, slm_token holder);
-} slm_witness;
+} slm_liveness_hooks;
 
-void slm_lock_set_witness(const slm_witness *witness);
+void slm_lock_set_liveness(const slm_liveness_hooks *hooks);
 
 /* This process's token. Finding it out anew calls `announce` first. */
 slm_token slm_lock_token(void);

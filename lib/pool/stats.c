@@ -66,6 +66,6 @@ int slm_pool_stats(const slm_pool *pool, slm_stats *stats)
     slm_view view;
 
     *stats = (slm_stats){0};
-    return slm_verdict(slm_view_open_local(&view, pool, &quiet) &&
-                       slm_view_stats(&view, stats, &quiet));
+    return slm_check_result(slm_view_open_local(&view, pool, &quiet) &&
+                            slm_view_stats(&view, stats, &quiet));
 }

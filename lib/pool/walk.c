@@ -279,10 +279,10 @@ static int walk(const slm_pool *pool, const visitor *visit)
             return result;
         }
     }
-    return slm_verdict(sound);
+    return slm_check_result(sound);
 }
 
-int slm_verdict(bool sound)
+int slm_check_result(bool sound)
 {
     if (!sound) {
         errno = EUCLEAN;

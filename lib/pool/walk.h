@@ -33,7 +33,7 @@ bool slm_view_open_local(slm_view *view, const slm_pool *pool, slm_text *why);
 bool slm_fault(slm_text *why, const char *format, ...) SLM_PRINTF(2);
 
 /* 0, or -1 with EUCLEAN: how the public calls report damage. */
-int slm_verdict(bool sound);
+int slm_check_result(bool sound);
 
 bool slm_view_read(const slm_view *view, uintptr_t address, void *buffer, size_t size,
                    slm_text *why);

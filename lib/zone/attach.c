@@ -4,9 +4,9 @@
 #include "os/system.h"
 #include "pool/walk.h"
 #include "zone/address.h"
-#include "zone/claim.h"
-#include "zone/draft.h"
+#include "zone/bytelock.h"
 #include "zone/file.h"
+#include "zone/newfile.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -207,7 +207,7 @@ static enum slm_zone_code map_new(const slm_zone_request *request, slm_zone_file
     slm_zone_header header = header_for(request);
     size_t length = slm_header_length(&header);
     uintptr_t wanted = (uintptr_t)request->address;
-    slm_file_facts facts;
+    slm_file_status status;
 
     if (length == 0) {
         return slm_zone_refuse(why, SLM_ZONE_NO_SPACE, "no space: no process can map %s",
@@ -218,7 +218,7 @@ static enum slm_zone_code map_new(const slm_zone_request *request, slm_zone_file
     if (code != SLM_ZONE_OK) {
         return code;
     }
-    if (!slm_io_facts(file->fd, &facts)) {
+    if (!slm_io_stat(file->fd, &status)) {
         return slm_zone_failed(why, "examine the file");
     }
     void *base = wanted != 0 ? slm_address_map_at(file->fd, wanted, length, PROT_READ | PROT_WRITE)
@@ -230,7 +230,7 @@ static enum slm_zone_code map_new(const slm_zone_request *request, slm_zone_file
     header.address = (uintptr_t)base;
     header.checksum = slm_header_checksum(&header);
     memcpy(base, &header, sizeof header);
-    slm_zone_file_describe(file, &header, &facts);
+    slm_zone_file_describe(file, &header, &status);
     describe(zone, file, true);
     return SLM_ZONE_OK;
 }
@@ -246,7 +246,7 @@ static enum slm_zone_code fill(const slm_zone_request *request, const slm_attach
 /* Or /proc/PID/maps would show the creator using a deleted file. */
 static void remap_by_name(slm_attachment *zone)
 {
-    int fd = slm_claim_reopen(&zone->identity);
+    int fd = slm_zone_reopen(&zone->identity);
 
     if (fd >= 0 && slm_raw_mmap(zone->base, zone->length, PROT_READ | PROT_WRITE,
                                 MAP_SHARED | MAP_FIXED, fd, 0) != MAP_FAILED) {
@@ -257,7 +257,7 @@ static void remap_by_name(slm_attachment *zone)
     }
 }
 
-static enum slm_zone_code build(const slm_zone_request *request, slm_draft *draft,
+static enum slm_zone_code build(const slm_zone_request *request, slm_newfile *pending,
                                 slm_zone_file *file, slm_attachment *zone, slm_text *why)
 {
     enum slm_zone_code code = map_new(request, file, zone, why);
@@ -267,7 +267,7 @@ static enum slm_zone_code build(const slm_zone_request *request, slm_draft *draf
     }
     code = fill(request, zone, why);
     if (code == SLM_ZONE_OK) {
-        code = slm_draft_publish(draft, why);
+        code = slm_newfile_publish(pending, why);
     }
     if (code != SLM_ZONE_OK) {
         zone->fd = -1;
@@ -281,17 +281,17 @@ static enum slm_zone_code build(const slm_zone_request *request, slm_draft *draf
 static enum slm_zone_code create(const slm_zone_request *request, slm_zone_file *file,
                                  slm_attachment *zone, slm_text *why)
 {
-    slm_draft draft;
-    enum slm_zone_code code = slm_draft_begin(&draft, file->identity.path, request->mode, why);
+    slm_newfile pending;
+    enum slm_zone_code code = slm_newfile_begin(&pending, file->identity.path, request->mode, why);
 
-    file->fd = draft.fd;
+    file->fd = pending.fd;
     if (code == SLM_ZONE_OK) {
-        code = build(request, &draft, file, zone, why);
+        code = build(request, &pending, file, zone, why);
     }
     if (code != SLM_ZONE_OK) {
         slm_zone_file_close(file);
     }
-    slm_draft_end(&draft);
+    slm_newfile_end(&pending);
     return code;
 }
 

@@ -3,7 +3,7 @@
  *     | header page | pool, of the size asked for | pad to a page | extra area |
  *
  * malloc itself starts through this, so nothing here allocates, takes a lock of libc's or is a
- * cancellation point. It registers nothing and takes no claim. */
+ * cancellation point. It registers nothing and takes no byte lock. */
 #ifndef SLM_ZONE_ATTACH_H
 #define SLM_ZONE_ATTACH_H
 

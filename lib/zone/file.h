@@ -32,6 +32,13 @@ enum slm_zone_code slm_zone_file_load(slm_zone_file *file, int access, bool any_
 
 /* Fills in all but the descriptor and the path. */
 void slm_zone_file_describe(slm_zone_file *file, const slm_zone_header *header,
-                            const slm_file_facts *facts);
+                            const slm_file_status *status);
+
+/* A new description of the file, for reading and writing; -1 if it has gone or been replaced. */
+int slm_zone_reopen(const slm_zone_identity *identity);
+/* The same by way of a descriptor, which also finds a file that has no name. */
+int slm_zone_reopen_from(int fd, const slm_zone_identity *identity);
+/* Whether `fd` is still open on that file: the program may have closed or reused it. */
+bool slm_zone_is_file(int fd, const slm_zone_identity *identity);
 
 #endif

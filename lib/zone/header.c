@@ -35,7 +35,7 @@ size_t slm_header_length(const slm_zone_header *header)
            slm_align_up((size_t)header->extra_size, header->page_size);
 }
 
-static const char *senseless_field(const slm_zone_header *header)
+static const char *invalid_field(const slm_zone_header *header)
 {
     slm_geometry geometry;
 
@@ -76,7 +76,7 @@ static enum slm_zone_code check_fields(const slm_zone_header *header, slm_text *
                                "-bit program, and this is a %zu-bit one",
                                (uint64_t)header->word_size * 8, SLM_WORD_BITS);
     }
-    const char *field = senseless_field(header);
+    const char *field = invalid_field(header);
 
     if (field != NULL) {
         return slm_zone_refuse(why, SLM_ZONE_DAMAGED, "damaged: the header's %s is impossible",

@@ -26,9 +26,9 @@ _Static_assert(offsetof(slm_zone_header, address) == 24, "address");
 _Static_assert(offsetof(slm_zone_header, tag) == 48, "tag");
 _Static_assert(sizeof(slm_zone_header) == 120, "header");
 
-/* The roster (zone/witness.h) is the only part of the page that changes. */
-#define SLM_ROSTER_OFFSET 512U
-#define SLM_ROSTER_SLOTS  448U
+/* The process table (zone/liveness.h) is the only part of the page that changes. */
+#define SLM_PROCESS_TABLE_OFFSET 512U
+#define SLM_PROCESS_TABLE_SLOTS  448U
 
 uint64_t slm_header_checksum(const slm_zone_header *header);
 

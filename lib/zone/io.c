@@ -14,14 +14,14 @@
 /* How a 32-bit kernel takes a file offset. */
 #define HALVES(value) (unsigned long)(value), (unsigned long)((uint64_t)(value) >> 32)
 
-static bool gather(int fd, const char *path, int flags, slm_file_facts *facts)
+static bool read_status(int fd, const char *path, int flags, slm_file_status *status)
 {
     struct statx found = {0};
 
     if (syscall(SYS_statx, fd, path, flags, STATX_BASIC_STATS, &found) != 0) {
         return false;
     }
-    *facts = (slm_file_facts){
+    *status = (slm_file_status){
         .device = makedev(found.stx_dev_major, found.stx_dev_minor),
         .inode = found.stx_ino,
         .size = found.stx_size,
@@ -32,14 +32,14 @@ static bool gather(int fd, const char *path, int flags, slm_file_facts *facts)
     return true;
 }
 
-bool slm_io_facts(int fd, slm_file_facts *facts)
+bool slm_io_stat(int fd, slm_file_status *status)
 {
-    return gather(fd, "", AT_EMPTY_PATH, facts);
+    return read_status(fd, "", AT_EMPTY_PATH, status);
 }
 
-bool slm_io_facts_at(const char *path, slm_file_facts *facts)
+bool slm_io_stat_at(const char *path, slm_file_status *status)
 {
-    return gather(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, facts);
+    return read_status(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, status);
 }
 
 void slm_io_close(int fd)
@@ -52,7 +52,7 @@ void slm_io_close(int fd)
     errno = saved;
 }
 
-int slm_io_lift(int fd)
+int slm_io_above_stdio(int fd)
 {
     if (fd < 0 || fd > STDERR_FILENO) {
         return fd;
@@ -91,7 +91,7 @@ bool slm_io_allocate(int fd, uint64_t offset, uint64_t size)
 #endif
 }
 
-uint64_t slm_io_room(int fd)
+uint64_t slm_io_free_space(int fd)
 {
     struct statfs system = {0};
 #ifdef SYS_fstatfs64
@@ -121,7 +121,7 @@ slm_fd_path slm_io_path_of(int fd)
     return path;
 }
 
-void slm_io_nap(unsigned milliseconds)
+void slm_io_sleep(unsigned milliseconds)
 {
     long nap[2] = {0, (long)milliseconds * 1000000}; /* the kernel's timespec, whatever libc's is */
 

@@ -1,9 +1,9 @@
 /* The public calls. */
 #include "zone/zone.h"
 
-#include "zone/claim.h"
+#include "zone/bytelock.h"
 #include "zone/file.h"
-#include "zone/witness.h"
+#include "zone/liveness.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -13,7 +13,7 @@
 
 struct slm_zone {
     slm_attachment attachment;
-    bool witnessed;
+    bool joined;
     slm_member member;
 };
 
@@ -63,10 +63,11 @@ slm_zone *slm_zone_join(const slm_zone_request *request, slm_zone_error *error)
         errno = saved;
         return NULL;
     }
-    /* The processes of a heap keep claims of their own, and none of those that we would ask for. */
-    zone->witnessed = !request->read_only && zone->attachment.info.kind != SLM_ZONE_HEAP;
-    if (zone->witnessed) {
-        slm_witness_join(&zone->member, &zone->attachment);
+    /* The processes of a heap keep byte locks of their own, and none of those that we would ask
+     * for. */
+    zone->joined = !request->read_only && zone->attachment.info.kind != SLM_ZONE_HEAP;
+    if (zone->joined) {
+        slm_liveness_join(&zone->member, &zone->attachment);
     }
     return zone;
 }
@@ -99,10 +100,10 @@ void slm_zone_close(slm_zone *zone)
     if (zone == NULL) {
         return;
     }
-    if (zone->witnessed) {
-        slm_witness_leave(&zone->member);
+    if (zone->joined) {
+        slm_liveness_leave(&zone->member);
     }
-    if (!slm_claim_is_file(zone->attachment.fd, &zone->attachment.identity)) {
+    if (!slm_zone_is_file(zone->attachment.fd, &zone->attachment.identity)) {
         zone->attachment.fd = -1; /* the program has closed it, and the number is no longer ours */
     }
     slm_zone_detach(&zone->attachment);

@@ -1,5 +1,5 @@
-/* Opening a zone of any kind as the public calls do: with a handle from malloc, and a witness
- * for its pool lock. Close it with slm_zone_close. */
+/* Opening a zone of any kind as the public calls do: with a handle from malloc, and a way to
+ * tell whether the holder of its pool lock lives. Close it with slm_zone_close. */
 #ifndef SLM_ZONE_ZONE_H
 #define SLM_ZONE_ZONE_H
 

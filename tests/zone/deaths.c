@@ -195,7 +195,7 @@ static void anonymous_zone_without_its_descriptor(void)
     expect_safe_until_killed(start_holder(NULL, stay));
 }
 
-/* No fork handler runs, so the child claims at its first lock. */
+/* No fork handler runs, so the child locks its byte at its first lock. */
 static void holder_from_a_raw_fork(void)
 {
     create(zone_name);
@@ -215,7 +215,7 @@ static void holder_from_a_raw_fork(void)
 }
 
 /* With no descriptor to be had, the pid has to decide. */
-static void holder_without_a_claim(void)
+static void holder_without_a_byte_lock(void)
 {
     struct rlimit files;
 
@@ -311,7 +311,7 @@ static void waiter_has_dropped_its_privileges(void)
     }
 }
 
-/* A copy is all that a reboot leaves: the bytes, and no claim. The holder's pid even lives. */
+/* A copy is all that a reboot leaves: the bytes, and no byte lock. The holder's pid even lives. */
 static void reboot(void)
 {
     create(zone_name);
@@ -331,9 +331,9 @@ static void reboot(void)
     EXPECT(strcmp(slm_pool_root(pool), "from before") == 0);
 }
 
-static void more_processes_than_the_roster_holds(void)
+static void more_processes_than_the_table_holds(void)
 {
-    static pid_t idlers[SLM_ROSTER_SLOTS];
+    static pid_t idlers[SLM_PROCESS_TABLE_SLOTS];
     char byte = 0;
 
     create(zone_name);
@@ -350,7 +350,7 @@ static void more_processes_than_the_roster_holds(void)
     for (size_t i = 0; i < SLM_COUNT(idlers); i++) {
         kill_and_reap(idlers[i]);
     }
-    /* Only the roster can tell about this one, so the dead must have made room. */
+    /* Only the process table can tell about this one, so the dead must have made room. */
     expect_safe_until_killed(start_holder(become_foreign, stay));
 }
 
@@ -436,14 +436,14 @@ static const struct {
     SCENARIO(holder_has_closed_all_descriptors),
     SCENARIO(anonymous_zone_without_its_descriptor),
     SCENARIO(holder_from_a_raw_fork),
-    SCENARIO(holder_without_a_claim),
+    SCENARIO(holder_without_a_byte_lock),
     SCENARIO(holder_is_another_thread),
     SCENARIO(holder_closes_the_zone),
     SCENARIO(pid_goes_to_a_stranger),
     SCENARIO(pid_goes_to_the_next_caller),
     SCENARIO(waiter_has_dropped_its_privileges),
     SCENARIO(reboot),
-    SCENARIO(more_processes_than_the_roster_holds),
+    SCENARIO(more_processes_than_the_table_holds),
     SCENARIO(forks_while_zones_are_opened),
     SCENARIO(random_kills_across_namespaces),
 };

@@ -1,6 +1,6 @@
 /* What the heap, the dictionary and the command rely on. */
 #include "pool/walk.h"
-#include "zone/claim.h"
+#include "zone/bytelock.h"
 #include "zone/file.h"
 #include "zone/fixture.h"
 #include "zone/zone.h"
@@ -87,28 +87,28 @@ Test(internal, a_file_is_read_by_address_and_only_within_the_zone)
     slm_zone_file_close(&file);
 }
 
-Test(internal, a_claim_lasts_as_long_as_its_anchor)
+Test(internal, a_byte_lock_lasts_as_long_as_its_anchor)
 {
     cr_assert_eq(chdir(scratch), 0);
     slm_zone *zone = must_create("./zone", ZONE_SIZE);
     const slm_attachment *attached = slm_zone_attachment(zone);
 
     cr_assert_eq(chdir("/"), 0);
-    int fd = slm_claim_reopen(&attached->identity);
+    int fd = slm_zone_reopen(&attached->identity);
 
-    cr_assert(slm_claim_take(fd, SLM_CLAIM_FIRST_OWNER));
-    void *anchor = slm_claim_anchor(fd);
+    cr_assert(slm_bytelock_take(fd, SLM_BYTE_FIRST_OWNER));
+    void *anchor = slm_bytelock_anchor(fd);
 
     close(fd);
-    cr_assert(!slm_claim_take(attached->fd, SLM_CLAIM_FIRST_OWNER) && errno == EAGAIN);
-    cr_assert_eq(slm_claim_is_held(attached->fd, SLM_CLAIM_FIRST_OWNER), 1);
-    cr_assert_eq(slm_claim_is_held(attached->fd, SLM_CLAIM_LAST_OWNER), 0);
+    cr_assert(!slm_bytelock_take(attached->fd, SLM_BYTE_FIRST_OWNER) && errno == EAGAIN);
+    cr_assert_eq(slm_bytelock_is_held(attached->fd, SLM_BYTE_FIRST_OWNER), 1);
+    cr_assert_eq(slm_bytelock_is_held(attached->fd, SLM_BYTE_LAST_OWNER), 0);
     munmap(anchor, 1);
-    cr_assert_eq(slm_claim_is_held(attached->fd, SLM_CLAIM_FIRST_OWNER), 0);
+    cr_assert_eq(slm_bytelock_is_held(attached->fd, SLM_BYTE_FIRST_OWNER), 0);
 
     cr_assert_eq(unlink(zone_path), 0);
-    cr_assert_eq(slm_claim_reopen(&attached->identity), -1);
+    cr_assert_eq(slm_zone_reopen(&attached->identity), -1);
     write_file(zone_path, "another", 7);
-    cr_assert_eq(slm_claim_reopen(&attached->identity), -1);
+    cr_assert_eq(slm_zone_reopen(&attached->identity), -1);
     slm_zone_close(zone);
 }

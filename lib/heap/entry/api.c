@@ -119,7 +119,7 @@ int slm_heap_check(char *why, size_t why_size)
     slm_view view;
 
     if (!hold_heap(&view, &text)) {
-        return slm_verdict(false);
+        return slm_check_result(false);
     }
     unsigned owners = slm_shards_lock_all(arena);
     bool sound =
@@ -133,7 +133,7 @@ int slm_heap_check(char *why, size_t why_size)
     }
     slm_shards_unlock_all(arena, owners);
     slm_threads_unlock_all();
-    return slm_verdict(sound);
+    return slm_check_result(sound);
 }
 
 const slm_pool *slm_heap_pool(void)

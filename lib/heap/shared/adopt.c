@@ -3,7 +3,7 @@
 #include "heap/shared/visit.h"
 #include "os/raw.h"
 #include "pool/walk.h"
-#include "zone/claim.h"
+#include "zone/bytelock.h"
 #include "zone/file.h"
 
 #include <string.h>
@@ -45,7 +45,7 @@ static void replace_with_heap(const slm_zone_file *file)
 
 static bool is_still_in_place(const slm_zone_file *file)
 {
-    int fd = slm_claim_reopen(&file->identity);
+    int fd = slm_zone_reopen(&file->identity);
 
     return fd >= 0 && slm_raw_close(fd) == 0;
 }
@@ -60,11 +60,12 @@ void slm_adopt_unused_pool(const char *name)
     }
     bool suits =
         file.info.kind == SLM_ZONE_POOL && file.info.tag[0] == '\0' && file.info.owner == geteuid();
-    int fd = suits ? slm_claim_reopen(&file.identity) : -1;
+    int fd = suits ? slm_zone_reopen(&file.identity) : -1;
 
-    /* The flock lines up processes that start together; the claim shuts out the pool's users. */
+    /* The flock lines up processes that start together; the byte lock shuts out the pool's users.
+     */
     if (fd >= 0 && syscall(SYS_flock, fd, LOCK_EX) == 0 && is_still_in_place(&file) &&
-        slm_claim_take(fd, SLM_CLAIM_USERS) && was_never_used(&file)) {
+        slm_bytelock_take(fd, SLM_BYTE_USERS) && was_never_used(&file)) {
         replace_with_heap(&file);
     }
     if (fd >= 0) {

@@ -1,13 +1,13 @@
 #include "heap/shared/liveness.h"
 
 #include "os/raw.h"
-#include "zone/claim.h"
+#include "zone/bytelock.h"
 
 /* A ticket is | generation 21 | owner 10 |. */
 #define OWNER_BITS  10U
 #define TICKET_MASK (UINT32_MAX >> 1)
 
-_Static_assert(SLM_CLAIM_FIRST_OWNER == 1 && SLM_MOST_OWNERS <= SLM_CLAIM_LAST_OWNER, "claims");
+_Static_assert(SLM_BYTE_FIRST_OWNER == 1 && SLM_MOST_OWNERS <= SLM_BYTE_LAST_OWNER, "bytes");
 
 uint32_t slm_ticket_of(const slm_arena *arena, unsigned owner)
 {
@@ -21,9 +21,9 @@ uint32_t slm_ticket_of(const slm_arena *arena, unsigned owner)
  * pid has to tell, and in doubt the owner lives. */
 bool slm_owner_is_dead(const slm_arena *arena, int fd, unsigned owner)
 {
-    int held = fd >= 0 ? slm_claim_is_held(fd, owner) : -1;
+    int held = fd >= 0 ? slm_bytelock_is_held(fd, owner) : -1;
 
-    if (held == 0 && !slm_claim_is_file(fd, &arena->membership->zone.identity)) {
+    if (held == 0 && !slm_zone_is_file(fd, &arena->membership->zone.identity)) {
         held = -1; /* another thread has closed our descriptor, and opened something else */
     }
     return held >= 0 ? held == 0
@@ -40,7 +40,7 @@ bool slm_ticket_is_dead(const slm_arena *arena, uint32_t ticket)
     if (owner == 0 || owner > SLM_MOST_OWNERS || ticket != slm_ticket_of(arena, owner)) {
         return true;
     }
-    int fd = slm_claim_reopen(&arena->membership->zone.identity);
+    int fd = slm_zone_reopen(&arena->membership->zone.identity);
     bool dead = slm_owner_is_dead(arena, fd, owner);
 
     if (fd >= 0) {

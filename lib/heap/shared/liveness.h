@@ -1,7 +1,7 @@
 /* How the processes of a shared arena know which of them still live.
  *
- * Owner N claims byte N of the zone's file (zone/claim.h). Its mapping of the zone keeps the
- * claim, and no child inherits that mapping. Nothing here allocates. */
+ * Owner N locks byte N of the zone's file (zone/bytelock.h). Its mapping of the zone keeps the
+ * lock, and no child inherits that mapping. Nothing here allocates. */
 #ifndef SLM_HEAP_SHARED_LIVENESS_H
 #define SLM_HEAP_SHARED_LIVENESS_H
 
@@ -15,7 +15,7 @@ typedef struct slm_membership {
 /* What an owner writes into a lock that it holds. It differs for each process with that number. */
 uint32_t slm_ticket_of(const slm_arena *arena, unsigned owner);
 
-/* `fd` is a description of the zone's file with no claims of its own, or -1. Changes errno. */
+/* `fd` is a description of the zone's file with no locks of its own, or -1. Changes errno. */
 bool slm_owner_is_dead(const slm_arena *arena, int fd, unsigned owner);
 /* Whether the process that a lock names has ended. Changes errno. */
 bool slm_ticket_is_dead(const slm_arena *arena, uint32_t ticket);

@@ -4,7 +4,7 @@
 #include "heap/shared/owners.h"
 #include "os/raw.h"
 #include "os/system.h"
-#include "zone/claim.h"
+#include "zone/bytelock.h"
 
 #include <errno.h>
 #include <sys/prctl.h>
@@ -50,9 +50,9 @@ static enum slm_zone_code check_tables(const slm_attachment *zone, slm_text *why
     return SLM_ZONE_OK;
 }
 
-/* Returns the number that was claimed, or 0. A dead owner's comes last: until we had reclaimed its
+/* Returns the number that was taken, or 0. A dead owner's comes last: until we had reclaimed its
  * pages, the others would take them for ours. */
-static unsigned claim_number(const slm_arena *arena, int fd, bool visitor, slm_text *why)
+static unsigned take_number(const slm_arena *arena, int fd, bool visitor, slm_text *why)
 {
     unsigned first = visitor ? SLM_MOST_PROCESSES + 1 : 1;
     unsigned count = (visitor ? SLM_MOST_OWNERS : SLM_MOST_PROCESSES) - first + 1;
@@ -63,7 +63,7 @@ static unsigned claim_number(const slm_arena *arena, int fd, bool visitor, slm_t
         if (attempt < count && SLM_LOAD(slm_arena_owner(arena, owner)->joined) != 0) {
             continue;
         }
-        if (slm_claim_take(fd, owner)) {
+        if (slm_bytelock_take(fd, owner)) {
             return owner;
         }
         if (errno != EAGAIN) {
@@ -114,7 +114,7 @@ enum slm_zone_code slm_membership_join(slm_arena *arena, slm_membership *members
     if (code == SLM_ZONE_OK) {
         slm_arena_attach(arena, zone->pool);
     }
-    unsigned owner = code == SLM_ZONE_OK ? claim_number(arena, zone->fd, visitor, why) : 0;
+    unsigned owner = code == SLM_ZONE_OK ? take_number(arena, zone->fd, visitor, why) : 0;
 
     if (owner == 0) {
         slm_zone_detach(zone);

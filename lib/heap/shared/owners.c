@@ -5,7 +5,7 @@
 #include "heap/shared/liveness.h"
 #include "os/raw.h"
 #include "pool/repair.h"
-#include "zone/claim.h"
+#include "zone/bytelock.h"
 
 #include <errno.h>
 #include <string.h>
@@ -62,7 +62,7 @@ void slm_owners_reap(slm_arena *arena)
         return;
     }
     int saved = errno;
-    int fd = slm_claim_reopen(&arena->membership->zone.identity);
+    int fd = slm_zone_reopen(&arena->membership->zone.identity);
 
     for (unsigned owner = 1; owner <= SLM_LOAD(arena->tables->last_owner); owner++) {
         slm_owner *record = slm_arena_owner(arena, owner);

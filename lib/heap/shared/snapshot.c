@@ -8,7 +8,7 @@
 #include "heap/shared/owners.h"
 #include "os/raw.h"
 #include "pool/run.h"
-#include "zone/claim.h"
+#include "zone/bytelock.h"
 
 #include <errno.h>
 
@@ -27,8 +27,8 @@ static size_t front_size(const slm_arena *arena)
 bool slm_snapshot_set_up(const slm_arena *arena, slm_text *why)
 {
     const slm_attachment *zone = &arena->membership->zone;
-    /* A description of its own, or a child would keep its parent's claim alive. */
-    int fd = slm_claim_reopen(&zone->identity);
+    /* A description of its own, or a child would keep its parent's byte locked. */
+    int fd = slm_zone_reopen(&zone->identity);
 
     private_view = slm_raw_mmap(NULL, arena->span, PROT_NONE, MAP_PRIVATE | MAP_NORESERVE, fd,
                                 arena->start - (uintptr_t)zone->base);

@@ -1,8 +1,8 @@
-#include "zone/witness.h"
+#include "zone/liveness.h"
 
 #include "os/system.h"
 #include "pool/lock.h"
-#include "zone/claim.h"
+#include "zone/bytelock.h"
 #include "zone/header.h"
 #include "zone/io.h"
 
@@ -24,7 +24,7 @@ static unsigned forks_ended;
 static void lock_members(slm_token token)
 {
     while (__atomic_exchange_n(&members_holder, token, __ATOMIC_ACQUIRE) == token) {
-        slm_io_nap(1);
+        slm_io_sleep(1);
     }
 }
 
@@ -36,85 +36,85 @@ static void unlock_members(void)
 /* A file offset has only 63 bits, so a wide token's upper half moves into bits that no pid uses. */
 static uint64_t byte_of(slm_token token)
 {
-    return SLM_CLAIM_TOKENS + ((uint64_t)token >> 32 << 24) + (uint32_t)token;
+    return SLM_BYTE_TOKENS + ((uint64_t)token >> 32 << 24) + (uint32_t)token;
 }
 
 static int reopen(const slm_attachment *zone)
 {
-    int fd = slm_claim_reopen(&zone->identity);
+    int fd = slm_zone_reopen(&zone->identity);
 
-    return fd >= 0 ? fd : slm_claim_reopen_from(zone->fd, &zone->identity);
+    return fd >= 0 ? fd : slm_zone_reopen_from(zone->fd, &zone->identity);
 }
 
 /* For a process that cannot open the file: the descriptor that it inherited can still ask. */
 static enum slm_life life_by_descriptor(const slm_attachment *zone, slm_token token)
 {
-    int held = slm_claim_is_file(zone->fd, &zone->identity)
-                   ? slm_claim_is_held(zone->fd, byte_of(token))
+    int held = slm_zone_is_file(zone->fd, &zone->identity)
+                   ? slm_bytelock_is_held(zone->fd, byte_of(token))
                    : -1;
 
     return held < 0 ? SLM_LIFE_UNKNOWN : held != 0 ? SLM_ALIVE : SLM_DEAD;
 }
 
-static slm_token *roster_of(const slm_attachment *zone)
+static slm_token *table_of(const slm_attachment *zone)
 {
-    return (slm_token *)(zone->base + SLM_ROSTER_OFFSET);
+    return (slm_token *)(zone->base + SLM_PROCESS_TABLE_OFFSET);
 }
 
-static slm_token *roster_find(const slm_attachment *zone, slm_token token)
+static slm_token *table_find(const slm_attachment *zone, slm_token token)
 {
-    slm_token *roster = roster_of(zone);
+    slm_token *table = table_of(zone);
 
-    for (unsigned i = 0; i < SLM_ROSTER_SLOTS; i++) {
-        if (__atomic_load_n(&roster[i], __ATOMIC_SEQ_CST) == token) {
-            return &roster[i];
+    for (unsigned i = 0; i < SLM_PROCESS_TABLE_SLOTS; i++) {
+        if (__atomic_load_n(&table[i], __ATOMIC_SEQ_CST) == token) {
+            return &table[i];
         }
     }
     return NULL;
 }
 
-static bool roster_swap(slm_token *slot, slm_token old, slm_token token)
+static bool table_swap(slm_token *slot, slm_token old, slm_token token)
 {
     return __atomic_compare_exchange_n(slot, &old, token, false, __ATOMIC_SEQ_CST,
                                        __ATOMIC_SEQ_CST);
 }
 
-static bool roster_add(const slm_attachment *zone, slm_token token)
+static bool table_add(const slm_attachment *zone, slm_token token)
 {
     slm_token *slot = NULL;
 
     do {
-        slot = roster_find(zone, 0);
-    } while (slot != NULL && !roster_swap(slot, 0, token));
+        slot = table_find(zone, 0);
+    } while (slot != NULL && !table_swap(slot, 0, token));
     return slot != NULL;
 }
 
-static void roster_remove(const slm_attachment *zone, slm_token token)
+static void table_remove(const slm_attachment *zone, slm_token token)
 {
-    for (slm_token *slot = NULL; (slot = roster_find(zone, token)) != NULL;) {
-        roster_swap(slot, token, 0);
+    for (slm_token *slot = NULL; (slot = table_find(zone, token)) != NULL;) {
+        table_swap(slot, token, 0);
     }
 }
 
-/* Strikes off the dead, except one that holds the lock: that entry is still needed. */
-static void roster_sweep(const slm_attachment *zone, int fd)
+/* Removes the dead, except one that holds the lock: that entry is still needed. */
+static void table_sweep(const slm_attachment *zone, int fd)
 {
-    slm_token *roster = roster_of(zone);
+    slm_token *table = table_of(zone);
 
-    for (unsigned i = 0; i < SLM_ROSTER_SLOTS; i++) {
-        slm_token token = SLM_LOAD(roster[i]);
+    for (unsigned i = 0; i < SLM_PROCESS_TABLE_SLOTS; i++) {
+        slm_token token = SLM_LOAD(table[i]);
 
-        if (slm_claim_is_held(fd, byte_of(token)) == 0 && SLM_LOAD(zone->pool->lock) != token) {
-            roster_swap(&roster[i], token, 0);
+        if (slm_bytelock_is_held(fd, byte_of(token)) == 0 && SLM_LOAD(zone->pool->lock) != token) {
+            table_swap(&table[i], token, 0);
         }
     }
 }
 
-static void roster_enter(const slm_attachment *zone, int fd, slm_token token)
+static void table_enter(const slm_attachment *zone, int fd, slm_token token)
 {
-    if (roster_find(zone, token) == NULL && !roster_add(zone, token)) {
-        roster_sweep(zone, fd);
-        roster_add(zone, token);
+    if (table_find(zone, token) == NULL && !table_add(zone, token)) {
+        table_sweep(zone, fd);
+        table_add(zone, token);
     }
 }
 
@@ -125,16 +125,16 @@ static void mark_dead(const slm_attachment *zone, slm_token token)
 }
 
 /* A lock under our token, before we ever took it, was left by an earlier bearer of our pid. The
- * claim is then shared, because without /proc two namespaces can give two processes one token. */
-static void *claim(const slm_attachment *zone, int fd, slm_token token)
+ * byte is then shared, because without /proc two namespaces can give two processes one token. */
+static void *lock_byte(const slm_attachment *zone, int fd, slm_token token)
 {
-    if (slm_claim_take(fd, byte_of(token))) {
+    if (slm_bytelock_take(fd, byte_of(token))) {
         mark_dead(zone, token);
     }
-    return slm_claim_share(fd, byte_of(token)) ? slm_claim_anchor(fd) : NULL;
+    return slm_bytelock_share(fd, byte_of(token)) ? slm_bytelock_anchor(fd) : NULL;
 }
 
-static void unclaim(slm_member *member)
+static void unlock_byte(slm_member *member)
 {
     if (member->anchor != NULL) {
         slm_raw_munmap(member->anchor, slm_page_size());
@@ -143,26 +143,26 @@ static void unclaim(slm_member *member)
 }
 
 /* With `exact`, fails if another thread forked meanwhile: its child would have the descriptor,
- * and so keep our claim alive after us. */
-static bool enrol(slm_member *member, slm_token token, bool exact)
+ * and so keep our byte locked after us. */
+static bool add_process(slm_member *member, slm_token token, bool exact)
 {
     const slm_attachment *zone = member->zone;
     unsigned forks = __atomic_load_n(&forks_ended, __ATOMIC_SEQ_CST);
     int fd = reopen(zone);
 
     member->token = token;
-    member->anchor = fd >= 0 ? claim(zone, fd, token) : NULL;
+    member->anchor = fd >= 0 ? lock_byte(zone, fd, token) : NULL;
     if (member->anchor != NULL) {
-        roster_enter(zone, fd, token);
+        table_enter(zone, fd, token);
     } else if (life_by_descriptor(zone, token) != SLM_ALIVE) {
-        roster_remove(zone, token);
+        table_remove(zone, token);
         mark_dead(zone, token);
     }
     bool raced = exact && __atomic_load_n(&forks_begun, __ATOMIC_SEQ_CST) != forks;
 
     if (raced && fd >= 0) {
-        slm_claim_drop(fd, byte_of(token));
-        unclaim(member);
+        slm_bytelock_drop(fd, byte_of(token));
+        unlock_byte(member);
     }
     slm_io_close(fd);
     return !raced;
@@ -173,7 +173,7 @@ static void announce(slm_token token)
     lock_members(token);
     for (slm_member *member = members; member != NULL; member = member->next) {
         if (member->token != token) {
-            enrol(member, token, false);
+            add_process(member, token, false);
         }
     }
     unlock_members();
@@ -194,7 +194,7 @@ static const slm_attachment *zone_of(const slm_pool *pool)
 }
 
 /* Between a verdict and the takeover, a new process could get the dead one's pid and the lock, and
- * be robbed. So the lock is marked while we hold the dead one's claim, and taken at the next try.
+ * be robbed. So the lock is marked while we hold the dead one's byte, and taken at the next try.
  */
 static enum slm_life life(const slm_pool *pool, slm_token holder)
 {
@@ -203,7 +203,7 @@ static enum slm_life life(const slm_pool *pool, slm_token holder)
     if (zone != NULL && holder == SLM_DEAD_TOKEN) {
         return SLM_DEAD;
     }
-    if (zone == NULL || roster_find(zone, holder) == NULL) {
+    if (zone == NULL || table_find(zone, holder) == NULL) {
         return SLM_LIFE_UNKNOWN;
     }
     enum slm_life verdict = life_by_descriptor(zone, holder);
@@ -212,11 +212,11 @@ static enum slm_life life(const slm_pool *pool, slm_token holder)
     if (fd < 0) {
         return verdict;
     }
-    if (slm_claim_take(fd, byte_of(holder))) {
-        if (roster_find(zone, holder) != NULL) {
+    if (slm_bytelock_take(fd, byte_of(holder))) {
+        if (table_find(zone, holder) != NULL) {
             mark_dead(zone, holder);
         }
-        slm_claim_drop(fd, byte_of(holder));
+        slm_bytelock_drop(fd, byte_of(holder));
     }
     slm_io_close(fd);
     return SLM_ALIVE;
@@ -232,8 +232,8 @@ static void after_fork_in_parent(void)
     __atomic_fetch_add(&forks_ended, 1, __ATOMIC_SEQ_CST);
 }
 
-/* The child claims now and not at its first lock: by then it may have closed its descriptors,
- * changed its user or changed its root. */
+/* The child locks its byte now and not at its first lock: by then it may have closed its
+ * descriptors, changed its user or changed its root. */
 static void after_fork_in_child(void)
 {
     forks_ended = forks_begun;
@@ -243,11 +243,11 @@ static void after_fork_in_child(void)
     }
 }
 
-static void take_the_stand(void)
+static void install_hooks(void)
 {
-    static const slm_witness witness = {announce, life};
+    static const slm_liveness_hooks hooks = {announce, life};
 
-    slm_lock_set_witness(&witness);
+    slm_lock_set_liveness(&hooks);
     slm_lock_token(); /* first, so that a child forgets its token before our handler asks */
     pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
 }
@@ -258,26 +258,26 @@ static void join_users(const slm_attachment *zone)
 {
     slm_pool *pool = zone->pool;
 
-    if (!zone->created && slm_claim_take(zone->fd, SLM_CLAIM_USERS)) {
+    if (!zone->created && slm_bytelock_take(zone->fd, SLM_BYTE_USERS)) {
         pool->lock = pool->lock != 0 ? SLM_DEAD_TOKEN : 0;
         pool->wait = 0;
         sem_init(&pool->mutex.semaphore, 1, 0);
     }
-    slm_claim_share(zone->fd, SLM_CLAIM_USERS);
+    slm_bytelock_share(zone->fd, SLM_BYTE_USERS);
 }
 
-void slm_witness_join(slm_member *member, const slm_attachment *zone)
+void slm_liveness_join(slm_member *member, const slm_attachment *zone)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     int saved = errno;
 
-    pthread_once(&once, take_the_stand);
+    pthread_once(&once, install_hooks);
     slm_token token = slm_lock_token();
 
     join_users(zone);
     member->zone = zone;
-    for (unsigned races = 0; !enrol(member, token, races < MOST_FORK_RACES); races++) {
-        slm_io_nap(1);
+    for (unsigned races = 0; !add_process(member, token, races < MOST_FORK_RACES); races++) {
+        slm_io_sleep(1);
     }
     lock_members(token);
     member->next = members;
@@ -286,7 +286,7 @@ void slm_witness_join(slm_member *member, const slm_attachment *zone)
     errno = saved;
 }
 
-void slm_witness_leave(slm_member *member)
+void slm_liveness_leave(slm_member *member)
 {
     lock_members(slm_lock_token()); /* after which the anchor is this process's own */
     slm_member **link = &members;
@@ -296,5 +296,5 @@ void slm_witness_leave(slm_member *member)
     }
     __atomic_store_n(link, member->next, __ATOMIC_RELEASE);
     unlock_members();
-    unclaim(member);
+    unlock_byte(member);
 }
