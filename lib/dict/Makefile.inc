@@ -1,7 +1,8 @@
 pkginclude_HEADERS += lib/include/slabmalloc/dict.h
 lib_libcore_la_SOURCES += \
+	lib/dict/access.h \
 	lib/dict/call.h \
-	lib/dict/expiry.c \
+	lib/dict/expiry.c lib/dict/expiry.h \
 	lib/dict/format.c lib/dict/format.h \
 	lib/dict/hash.h \
 	lib/dict/inspect.c lib/dict/inspect.h \
@@ -10,9 +11,10 @@ lib_libcore_la_SOURCES += \
 	lib/dict/open.c \
 	lib/dict/put.c lib/dict/put.h \
 	lib/dict/read.c \
-	lib/dict/recover.c \
+	lib/dict/recover.c lib/dict/recover.h \
 	lib/dict/report.c \
 	lib/dict/room.c lib/dict/room.h \
 	lib/dict/table.c lib/dict/table.h \
+	lib/dict/ttl.c \
 	lib/dict/value.h \
 	lib/dict/write.c

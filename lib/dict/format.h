@@ -9,7 +9,24 @@
 #ifndef SLM_DICT_FORMAT_H
 #define SLM_DICT_FORMAT_H
 
-#include "dict/inspect.h"
+#include "pool/layout.h"
+#include "slabmalloc/dict.h"
+
+/* OpenResty's sizes on a 64-bit machine, which are ours on every machine. A new dictionary
+ * allocates its header, then its name. A number takes 8 bytes and a boolean 1. */
+#define SLM_DICT_HEADER_BYTES  80U
+#define SLM_DICT_NAME_BYTES    28U /* + the name */
+#define SLM_DICT_ENTRY_BYTES   68U /* + the key + the value */
+#define SLM_DICT_LIST_BYTES    16U /* the value of a list's entry */
+#define SLM_DICT_ELEMENT_BYTES 21U /* + the value, for each element of a list */
+
+SLM_INLINE uint64_t slm_dict_entry_size(uint64_t key_length, uint64_t value_length)
+{
+    return SLM_DICT_ENTRY_BYTES + key_length + value_length;
+}
+
+/* The memory that a dictionary takes beside a pool of `size` bytes, for its index and stage. */
+size_t slm_dict_extra_size(size_t size);
 
 #define SLM_DICT_MAGIC   "slm dict"
 #define SLM_DICT_VERSION 1U
@@ -110,7 +127,7 @@ SLM_INLINE uint64_t slm_item_size(const slm_item *item)
 }
 
 /* The bytes in use of an entry that is no list. */
-SLM_INLINE size_t slm_image_size(const slm_item *item)
+SLM_INLINE size_t slm_entry_bytes(const slm_item *item)
 {
     return sizeof(slm_entry) + item->key_length + item->length;
 }

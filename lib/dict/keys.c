@@ -1,5 +1,5 @@
 /* Listing keys. Each listing is made twice under one lock: to measure it, then to fill it in. */
-#include "dict/call.h"
+#include "dict/access.h"
 
 #include <stdlib.h>
 
@@ -38,7 +38,7 @@ static void list_by_age(listing *list)
 {
     const slm_dict *dict = list->call.dict;
 
-    slm_order_settle(dict);
+    slm_lru_update(dict);
     for (slm_ref ref = dict->state->oldest; ref != 0 && list->count < list->limit;
          ref = slm_entry_at(dict, ref)->newer) {
         note_key(list, slm_entry_at(dict, ref));

@@ -1,4 +1,5 @@
 /* Lists. One is empty only in the middle of a push; a recovery removes such a list. */
+#include "dict/access.h"
 #include "dict/room.h"
 #include "dict/value.h"
 
@@ -8,7 +9,7 @@ static enum slm_side opposite(enum slm_side side)
 }
 
 /* As in OpenResty, a push never evicts a live entry. */
-static void *take_gently(slm_call *call, size_t size)
+static void *take_without_evicting(slm_call *call, size_t size)
 {
     slm_dict_write how = {.no_evict = true};
 
@@ -34,24 +35,24 @@ static slm_dict_status start_list(slm_call *call)
     size_t size = (size_t)slm_dict_entry_size(call->key_length, SLM_DICT_LIST_BYTES);
 
     if (!slm_room_is_possible(dict, size, 0)) {
-        return slm_room_never(dict);
+        return slm_room_too_large(dict);
     }
     if (call->entry != NULL && call->entry->item.type == SLM_DICT_LIST) {
         empty_expired_list(dict, call->entry);
         return SLM_DICT_OK;
     }
     if (call->entry != NULL) {
-        slm_dict_retire(dict, call->entry);
+        slm_dict_remove_expired(dict, call->entry);
         call->entry = NULL;
     }
-    slm_entry *list = take_gently(call, size);
+    slm_entry *list = take_without_evicting(call, size);
 
     if (list == NULL) {
-        return slm_room_not_now(dict, size);
+        return slm_room_exhausted(dict, size);
     }
     memset(list, 0, sizeof *list);
     list->item.type = SLM_DICT_LIST;
-    slm_call_name(call, list);
+    slm_call_copy_key(call, list);
     slm_dict_link(dict, list);
     call->entry = list;
     return SLM_DICT_OK;
@@ -80,7 +81,7 @@ static slm_dict_status push_locked(slm_call *call, const slm_dict_value *value, 
         return SLM_DICT_NOT_A_LIST;
     }
     if (item.length != bytes.length || !slm_room_is_possible(dict, slm_item_size(&item), 0)) {
-        return slm_room_never(dict);
+        return slm_room_too_large(dict);
     }
     slm_dict_status status = call->live ? SLM_DICT_OK : start_list(call);
 
@@ -88,13 +89,13 @@ static slm_dict_status push_locked(slm_call *call, const slm_dict_value *value, 
         return status;
     }
     size_t size = (size_t)slm_item_size(&item);
-    slm_element *element = take_gently(call, size);
+    slm_element *element = take_without_evicting(call, size);
 
     if (element == NULL) {
         if (!call->live) {
             slm_dict_remove(dict, call->entry);
         }
-        return slm_room_not_now(dict, size);
+        return slm_room_exhausted(dict, size);
     }
     element->item = item;
     memcpy(element->data, bytes.start, bytes.length);

@@ -1,4 +1,5 @@
 /* Making a dictionary in a zone, and opening one. */
+#include "dict/inspect.h"
 #include "dict/table.h"
 #include "os/system.h"
 #include "zone/refusal.h"

@@ -5,14 +5,14 @@
 #include "dict/room.h"
 #include "dict/value.h"
 
-typedef struct draft {
+typedef struct new_value {
     slm_item item;
     const void *bytes;
     uint32_t flags;
     uint64_t expires;
-} draft;
+} new_value;
 
-SLM_INLINE void write_value(slm_entry *entry, const draft *next)
+SLM_INLINE void write_value(slm_entry *entry, const new_value *next)
 {
     entry->item.type = next->item.type;
     entry->flags = next->flags;
@@ -20,10 +20,10 @@ SLM_INLINE void write_value(slm_entry *entry, const draft *next)
     memcpy(entry->data + next->item.key_length, next->bytes, next->item.length);
 }
 
-static void write_entry(const slm_call *call, slm_entry *entry, const draft *next)
+static void write_entry(const slm_call *call, slm_entry *entry, const new_value *next)
 {
     entry->item = next->item;
-    slm_call_name(call, entry);
+    slm_call_copy_key(call, entry);
     write_value(entry, next);
 }
 
@@ -34,24 +34,24 @@ SLM_INLINE bool fits_stage(const slm_dict *dict, const slm_item *item)
 
 SLM_INLINE void stage_old(const slm_call *call)
 {
-    memcpy(call->dict->stage, call->entry, slm_image_size(&call->entry->item));
+    memcpy(call->dict->stage, call->entry, slm_entry_bytes(&call->entry->item));
     slm_commit(&call->dict->state->staged, 1);
 }
 
-SLM_INLINE slm_dict_status overwrite(const slm_call *call, const draft *next)
+SLM_INLINE slm_dict_status overwrite(const slm_call *call, const new_value *next)
 {
     const slm_dict *dict = call->dict;
 
     stage_old(call);
     write_value(call->entry, next);
     slm_commit(&dict->state->staged, 0);
-    slm_deadline_note(dict, call->entry);
+    slm_deadline_record(dict, call->entry);
     dict->state->counters.expiries += !call->live;
     return SLM_DICT_OK;
 }
 
 /* Into a block of its own. An old entry stays until the new one is whole. */
-static bool put_fresh(slm_call *call, const draft *next, slm_dict_write *how)
+static bool put_fresh(slm_call *call, const new_value *next, slm_dict_write *how)
 {
     slm_entry *entry = slm_room_take(call, (size_t)slm_item_size(&next->item), how);
 
@@ -68,7 +68,7 @@ static bool put_fresh(slm_call *call, const draft *next, slm_dict_write *how)
 }
 
 /* The old entry can always go back, since nothing has taken its room. */
-static bool put_staging_old(slm_call *call, const draft *next, slm_dict_write *how)
+static bool put_staging_old(slm_call *call, const new_value *next, slm_dict_write *how)
 {
     stage_old(call);
     slm_dict_remove(call->dict, call->entry);
@@ -82,7 +82,7 @@ static bool put_staging_old(slm_call *call, const draft *next, slm_dict_write *h
 }
 
 /* A list or a huge value cannot come back, so it goes only once the new entry is sure to fit. */
-static bool put_staging_new(slm_call *call, const draft *next, slm_dict_write *how)
+static bool put_staging_new(slm_call *call, const new_value *next, slm_dict_write *how)
 {
     const slm_dict *dict = call->dict;
 
@@ -96,7 +96,7 @@ static bool put_staging_new(slm_call *call, const draft *next, slm_dict_write *h
 }
 
 /* The bytes of a huge old value that has to stay in the pool beside a huge new one. */
-static uint64_t kept_beside(const slm_call *call, const draft *next)
+static uint64_t kept_beside(const slm_call *call, const new_value *next)
 {
     if (call->entry == NULL || !call->live || call->entry->item.type == SLM_DICT_LIST ||
         fits_stage(call->dict, &call->entry->item) || fits_stage(call->dict, &next->item)) {
@@ -105,7 +105,7 @@ static uint64_t kept_beside(const slm_call *call, const draft *next)
     return slm_pool_usable_size(call->dict->pool, call->entry);
 }
 
-SLM_NOINLINE static slm_dict_status put_elsewhere(slm_call *call, const draft *next,
+SLM_NOINLINE static slm_dict_status put_elsewhere(slm_call *call, const new_value *next,
                                                   slm_dict_write *how)
 {
     const slm_dict *dict = call->dict;
@@ -113,10 +113,10 @@ SLM_NOINLINE static slm_dict_status put_elsewhere(slm_call *call, const draft *n
     bool stored = false;
 
     if (!slm_room_is_possible(dict, size, kept_beside(call, next))) {
-        return slm_room_never(dict);
+        return slm_room_too_large(dict);
     }
     if (call->entry != NULL && !call->live) {
-        slm_dict_retire(dict, call->entry);
+        slm_dict_remove_expired(dict, call->entry);
         call->entry = NULL;
     }
     if (call->entry != NULL && fits_stage(dict, &call->entry->item)) {
@@ -126,7 +126,7 @@ SLM_NOINLINE static slm_dict_status put_elsewhere(slm_call *call, const draft *n
     } else {
         stored = put_fresh(call, next, how);
     }
-    return stored ? SLM_DICT_OK : slm_room_not_now(dict, (size_t)size);
+    return stored ? SLM_DICT_OK : slm_room_exhausted(dict, (size_t)size);
 }
 
 slm_dict_status slm_call_put(slm_call *call, const slm_dict_value *value, uint64_t expires,
@@ -134,15 +134,15 @@ slm_dict_status slm_call_put(slm_call *call, const slm_dict_value *value, uint64
 {
     slm_bytes bytes = slm_value_bytes(value);
     const slm_entry *old = call->entry;
-    draft next = {.item = {.type = (uint8_t)value->type,
-                           .key_length = (uint16_t)call->key_length,
-                           .length = (uint32_t)bytes.length},
-                  .bytes = bytes.start,
-                  .flags = value->flags,
-                  .expires = expires};
+    new_value next = {.item = {.type = (uint8_t)value->type,
+                               .key_length = (uint16_t)call->key_length,
+                               .length = (uint32_t)bytes.length},
+                      .bytes = bytes.start,
+                      .flags = value->flags,
+                      .expires = expires};
 
     if (SLM_UNLIKELY(next.item.length != bytes.length)) {
-        return slm_room_never(call->dict);
+        return slm_room_too_large(call->dict);
     }
     if (old != NULL && old->item.length == bytes.length && fits_stage(call->dict, &old->item)) {
         return overwrite(call, &next);

@@ -1,5 +1,5 @@
 /* Getting a value. */
-#include "dict/call.h"
+#include "dict/access.h"
 #include "dict/value.h"
 
 SLM_INLINE slm_dict_status get(slm_dict *dict, const void *key, size_t key_length,

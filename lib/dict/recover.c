@@ -1,7 +1,9 @@
-/* Mending a dictionary after a death in mid-call. The pool has been repaired already. What the
+/* Repairing a dictionary after a death in mid-call. The pool has been repaired already. What the
  * index reaches is kept and all else is freed, so even a block whose address never got back to the
  * dead process is found. A recovery that is killed can start again. */
-#include "dict/call.h"
+#include "dict/recover.h"
+
+#include "dict/inspect.h"
 
 static void for_each_item(const slm_dict *dict, void (*visit)(const slm_dict *, slm_item *))
 {
@@ -25,7 +27,7 @@ static void free_unmarked(const slm_dict *dict, slm_item *item)
     }
 }
 
-static void mend_order(const slm_dict *dict)
+static void repair_order(const slm_dict *dict)
 {
     slm_entry *touched = slm_entry_at(dict, dict->state->touched);
     slm_ref older = 0;
@@ -37,13 +39,13 @@ static void mend_order(const slm_dict *dict)
     }
     dict->state->newest = older;
     if (dict->state->touched != 0 && touched->item.mark == 0) {
-        slm_order_join(dict, touched);
+        slm_lru_append(dict, touched);
         touched->item.mark = 1;
     }
-    slm_order_settle(dict);
+    slm_lru_update(dict);
 }
 
-static void mend_list(const slm_dict *dict, slm_entry *list)
+static void repair_list(const slm_dict *dict, slm_entry *list)
 {
     slm_ref left = 0;
     uint32_t length = 0;
@@ -61,12 +63,12 @@ static void mend_list(const slm_dict *dict, slm_entry *list)
 }
 
 /* `superseded` is the entry that has the stage's key, if any. */
-static void mend_entry(const slm_dict *dict, slm_entry *entry, const slm_entry *superseded)
+static void repair_entry(const slm_dict *dict, slm_entry *entry, const slm_entry *superseded)
 {
     bool is_list = entry->item.type == SLM_DICT_LIST;
 
     if (entry->item.mark == 0) {
-        slm_order_join(dict, entry);
+        slm_lru_append(dict, entry);
     }
     dict->state->counters.entries++;
     if (entry == superseded || (is_list && entry->ends[SLM_LEFT] == 0)) {
@@ -75,13 +77,13 @@ static void mend_entry(const slm_dict *dict, slm_entry *entry, const slm_entry *
         return;
     }
     entry->item.mark = 1;
-    slm_deadline_note(dict, entry);
+    slm_deadline_record(dict, entry);
     if (is_list) {
-        mend_list(dict, entry);
+        repair_list(dict, entry);
     }
 }
 
-static void mend_entries(const slm_dict *dict)
+static void repair_entries(const slm_dict *dict)
 {
     const slm_entry *stage = dict->stage;
     const slm_entry *superseded =
@@ -93,7 +95,7 @@ static void mend_entries(const slm_dict *dict)
     memset(dict->deadlines, 0, 2 * dict->geometry.leaf_count * sizeof *dict->deadlines);
     for (size_t bucket = 0; bucket < dict->geometry.bucket_count; bucket++) {
         for (slm_ref ref = dict->buckets[bucket]; ref != 0; ref = slm_entry_at(dict, ref)->chain) {
-            mend_entry(dict, slm_entry_at(dict, ref), superseded);
+            repair_entry(dict, slm_entry_at(dict, ref), superseded);
         }
     }
 }
@@ -105,12 +107,12 @@ bool slm_dict_recover(const slm_dict *dict, slm_text *why)
     slm_view view;
 
     why = why != NULL ? why : &quiet;
-    if (!slm_view_open_local(&view, dict->pool, why) || !slm_dict_view_mendable(&view, why)) {
+    if (!slm_view_open_local(&view, dict->pool, why) || !slm_dict_view_recoverable(&view, why)) {
         return false;
     }
     for_each_item(dict, unmark);
-    mend_order(dict);
-    mend_entries(dict);
+    repair_order(dict);
+    repair_entries(dict);
     for_each_item(dict, free_unmarked);
     if (dict->state->staged != 0 && !slm_dict_unstage(dict)) {
         return slm_fault(why, "dictionary: the pool has no room for the entry on the stage");

@@ -1,5 +1,6 @@
 /* What a dictionary says about itself. */
-#include "dict/call.h"
+#include "dict/access.h"
+#include "dict/inspect.h"
 
 size_t slm_dict_capacity(const slm_dict *dict)
 {

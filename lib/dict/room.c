@@ -38,7 +38,7 @@ static unsigned tries_allowed(const slm_dict_write *how)
 static bool evict(slm_call *call, slm_dict_write *how, unsigned *tries)
 {
     const slm_dict *dict = call->dict;
-    slm_entry *oldest = slm_entry_at(dict, slm_order_oldest(dict));
+    slm_entry *oldest = slm_entry_at(dict, slm_lru_oldest(dict));
 
     if (*tries == 0 || dict->state->oldest == 0 || oldest == call->entry) {
         return false;
@@ -136,14 +136,14 @@ bool slm_room_prepare(slm_call *call, size_t size, slm_dict_write *how)
     return true;
 }
 
-slm_dict_status slm_room_never(const slm_dict *dict)
+slm_dict_status slm_room_too_large(const slm_dict *dict)
 {
     dict->state->counters.failures++;
     return SLM_DICT_TOO_LARGE;
 }
 
 /* A page that only the root or the name keeps open is overhead, not free memory. */
-slm_dict_status slm_room_not_now(const slm_dict *dict, size_t size)
+slm_dict_status slm_room_exhausted(const slm_dict *dict, size_t size)
 {
     const slm_pool *pool = dict->pool;
     size_t idle = pool->free_pages << dict->page_shift;

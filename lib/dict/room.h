@@ -2,7 +2,7 @@
 #ifndef SLM_DICT_ROOM_H
 #define SLM_DICT_ROOM_H
 
-#include "dict/call.h"
+#include "dict/expiry.h"
 
 /* Whether a block of `size` bytes would fit if the dictionary held just one other, a run of
  * `beside` bytes, which may be 0. */
@@ -15,7 +15,7 @@ void *slm_room_take(slm_call *call, size_t size, slm_dict_write *how);
 bool slm_room_prepare(slm_call *call, size_t size, slm_dict_write *how);
 
 /* Both count a failed write. The second tells SLM_DICT_NO_PAGE from SLM_DICT_FULL. */
-slm_dict_status slm_room_never(const slm_dict *dict);
-slm_dict_status slm_room_not_now(const slm_dict *dict, size_t size);
+slm_dict_status slm_room_too_large(const slm_dict *dict);
+slm_dict_status slm_room_exhausted(const slm_dict *dict, size_t size);
 
 #endif

@@ -1,5 +1,19 @@
 #include "dict/table.h"
 
+#include <time.h>
+
+/* The wall clock, because a dictionary in a file outlives a reboot. */
+uint64_t slm_dict_time(const slm_dict *dict)
+{
+    struct timespec now = {0, 0};
+
+    if (SLM_UNLIKELY(dict->clock != NULL)) {
+        return *dict->clock;
+    }
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (uint64_t)now.tv_sec * 1000 + (uint32_t)now.tv_nsec / 1000000;
+}
+
 static slm_ref *link_to(const slm_dict *dict, const slm_entry *entry)
 {
     slm_ref *link = slm_dict_bucket(dict, entry->hash);
@@ -15,18 +29,18 @@ void slm_dict_link(const slm_dict *dict, slm_entry *entry)
 {
     slm_ref *bucket = slm_dict_bucket(dict, entry->hash);
 
-    slm_order_settle(dict);
+    slm_lru_update(dict);
     entry->chain = *bucket;
     slm_commit(bucket, slm_ref_to(dict, entry));
-    slm_order_join(dict, entry);
-    slm_deadline_note(dict, entry);
+    slm_lru_append(dict, entry);
+    slm_deadline_record(dict, entry);
     dict->state->counters.entries++;
 }
 
 void slm_dict_unlink(const slm_dict *dict, const slm_entry *entry)
 {
-    slm_order_settle(dict);
-    slm_order_leave(dict, entry);
+    slm_lru_update(dict);
+    slm_lru_remove(dict, entry);
     slm_commit(link_to(dict, entry), entry->chain);
     dict->state->counters.entries--;
 }
@@ -57,12 +71,12 @@ void slm_dict_remove(const slm_dict *dict, slm_entry *entry)
 
 void slm_dict_exchange(const slm_dict *dict, slm_entry *old, slm_entry *entry)
 {
-    slm_order_settle(dict);
-    slm_order_leave(dict, old);
+    slm_lru_update(dict);
+    slm_lru_remove(dict, old);
     entry->chain = old->chain;
     slm_commit(link_to(dict, old), slm_ref_to(dict, entry));
-    slm_order_join(dict, entry);
-    slm_deadline_note(dict, entry);
+    slm_lru_append(dict, entry);
+    slm_deadline_record(dict, entry);
     free_entry(dict, old);
 }
 
@@ -74,7 +88,7 @@ bool slm_dict_unstage(const slm_dict *dict)
     if (entry == NULL) {
         return false;
     }
-    memcpy(entry, dict->stage, slm_image_size(item));
+    memcpy(entry, dict->stage, slm_entry_bytes(item));
     slm_dict_link(dict, entry);
     slm_commit(&dict->state->staged, 0);
     return true;

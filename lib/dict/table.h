@@ -69,7 +69,7 @@ SLM_INLINE slm_entry *slm_dict_find(const slm_dict *dict, uint32_t hash, const v
     return NULL;
 }
 
-SLM_INLINE void slm_order_leave(const slm_dict *dict, const slm_entry *entry)
+SLM_INLINE void slm_lru_remove(const slm_dict *dict, const slm_entry *entry)
 {
     slm_ref newer = entry->newer;
     slm_ref older = entry->older;
@@ -78,7 +78,7 @@ SLM_INLINE void slm_order_leave(const slm_dict *dict, const slm_entry *entry)
     slm_commit(older != 0 ? &slm_entry_at(dict, older)->newer : &dict->state->oldest, newer);
 }
 
-SLM_INLINE void slm_order_join(const slm_dict *dict, slm_entry *entry)
+SLM_INLINE void slm_lru_append(const slm_dict *dict, slm_entry *entry)
 {
     slm_ref ref = slm_ref_to(dict, entry);
     slm_ref older = dict->state->newest;
@@ -90,22 +90,22 @@ SLM_INLINE void slm_order_join(const slm_dict *dict, slm_entry *entry)
 }
 
 /* Comes before a walk of the order, and before an entry joins or leaves it. */
-SLM_INLINE void slm_order_settle(const slm_dict *dict)
+SLM_INLINE void slm_lru_update(const slm_dict *dict)
 {
     slm_ref touched = dict->state->touched;
 
     if (touched != 0) {
-        slm_order_leave(dict, slm_entry_at(dict, touched));
-        slm_order_join(dict, slm_entry_at(dict, touched));
+        slm_lru_remove(dict, slm_entry_at(dict, touched));
+        slm_lru_append(dict, slm_entry_at(dict, touched));
         slm_commit(&dict->state->touched, 0);
     }
 }
 
 /* Moving an entry writes to its two neighbours, which are seldom in the cache. So the move is left
  * to the next call, and they are fetched meanwhile. */
-SLM_INLINE void slm_order_touch(const slm_dict *dict, const slm_entry *entry)
+SLM_INLINE void slm_lru_touch(const slm_dict *dict, const slm_entry *entry)
 {
-    slm_order_settle(dict);
+    slm_lru_update(dict);
     if (entry->newer != 0) {
         __builtin_prefetch(slm_entry_at(dict, entry->newer), 1);
         __builtin_prefetch(slm_entry_at(dict, entry->older), 1);
@@ -113,17 +113,17 @@ SLM_INLINE void slm_order_touch(const slm_dict *dict, const slm_entry *entry)
     }
 }
 
-SLM_INLINE slm_ref slm_order_oldest(const slm_dict *dict)
+SLM_INLINE slm_ref slm_lru_oldest(const slm_dict *dict)
 {
     if (dict->state->oldest == dict->state->touched) {
-        slm_order_settle(dict);
+        slm_lru_update(dict);
     }
     return dict->state->oldest;
 }
 
 /* Call it whenever an entry gets a time to expire. Nothing is done when one loses it: the search
  * for expired entries corrects the tree as it goes. */
-SLM_INLINE void slm_deadline_note(const slm_dict *dict, const slm_entry *entry)
+SLM_INLINE void slm_deadline_record(const slm_dict *dict, const slm_entry *entry)
 {
     uint64_t urgency = slm_urgency(entry->expires);
 
@@ -135,6 +135,9 @@ SLM_INLINE void slm_deadline_note(const slm_dict *dict, const slm_entry *entry)
         dict->deadlines[node] = urgency;
     }
 }
+
+/* Milliseconds since 1970. */
+uint64_t slm_dict_time(const slm_dict *dict);
 
 /* Makes a filled entry the newest. Its key must not be there. */
 void slm_dict_link(const slm_dict *dict, slm_entry *entry);

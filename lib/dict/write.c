@@ -1,4 +1,5 @@
 /* The calls that write a plain value: each states its condition, and put.c does the rest. */
+#include "dict/access.h"
 #include "dict/put.h"
 #include "dict/value.h"
 
@@ -45,7 +46,7 @@ static void erase(const slm_call *call)
     if (call->live) {
         slm_dict_remove(call->dict, call->entry);
     } else if (call->entry != NULL) {
-        slm_dict_retire(call->dict, call->entry);
+        slm_dict_remove_expired(call->dict, call->entry);
     }
 }
 
@@ -124,8 +125,8 @@ slm_dict_status slm_dict_delete(slm_dict *dict, const void *key, size_t key_leng
 }
 
 /* A number that is there keeps its flags and its time of expiry. */
-static slm_dict_status count_on(slm_call *call, slm_dict_value *sum, const double *initial,
-                                slm_dict_write *how)
+static slm_dict_status add_to_number(slm_call *call, slm_dict_value *sum, const double *initial,
+                                     slm_dict_write *how)
 {
     const slm_entry *entry = call->entry;
     double before = 0;
@@ -158,7 +159,7 @@ slm_dict_status slm_dict_incr(slm_dict *dict, const void *key, size_t key_length
     slm_dict_status status = slm_call_begin(&call, dict, key, key_length, SLM_SWEEP);
 
     if (status == SLM_DICT_OK) {
-        status = slm_dict_leave(dict, count_on(&call, &sum, initial, how));
+        status = slm_dict_leave(dict, add_to_number(&call, &sum, initial, how));
     }
     if (status == SLM_DICT_OK && result != NULL) {
         *result = sum.number;

@@ -1,4 +1,4 @@
-/* What a region runs before it lets go of its memory. */
+/* Registering what a region runs before it frees its memory. */
 #include "region/region.h"
 
 #include <errno.h>
@@ -36,16 +36,6 @@ int slm_region_add_cleanup(slm_region *region, void (*handler)(void *data), void
     }
     push(region, cleanup, handler, data);
     return 0;
-}
-
-void slm_region_run_cleanups(slm_region *region)
-{
-    while (region->cleanups != NULL) {
-        const slm_region_cleanup *cleanup = region->cleanups;
-
-        region->cleanups = cleanup->next;
-        cleanup->handler(cleanup->data);
-    }
 }
 
 static void finish_file(void *data)

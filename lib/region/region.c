@@ -97,11 +97,15 @@ slm_region *slm_region_create_in(slm_pool *pool, size_t block_size)
     return pool != NULL ? create(pool, block_size) : refuse(EINVAL);
 }
 
-/* The cleanups come first: they may still read what was allocated. */
+/* The cleanups come first: they may still read what was allocated. They run newest first, until
+ * none is left, since a handler may add more. */
 static void release_contents(slm_region *region)
 {
-    if (region->cleanups != NULL) {
-        slm_region_run_cleanups(region);
+    while (region->cleanups != NULL) {
+        const slm_region_cleanup *cleanup = region->cleanups;
+
+        region->cleanups = cleanup->next;
+        cleanup->handler(cleanup->data);
     }
     for (const slm_region_large *large = region->large; large != NULL; large = large->next) {
         give_back(region->pool, large->memory);

@@ -41,7 +41,4 @@ struct slm_region {
     slm_pool *pool; /* or NULL for malloc */
 };
 
-/* Newest first, until none is left: a handler may add more. */
-void slm_region_run_cleanups(slm_region *region);
-
 #endif

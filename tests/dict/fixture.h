@@ -2,6 +2,7 @@
 #ifndef TESTS_DICT_FIXTURE_H
 #define TESTS_DICT_FIXTURE_H
 
+#include "dict/inspect.h"
 #include "dict/table.h"
 #include "support/expect.h"
 

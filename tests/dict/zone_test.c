@@ -136,7 +136,7 @@ static slm_entry *entry_of(slm_dict *dict, const char *key)
 {
     OK(slm_dict_expire(dict, KEY(key), 1000));
     slm_dict_llen(dict, KEY(key), &(size_t){0});
-    slm_order_settle(dict);
+    slm_lru_update(dict);
     return slm_entry_at(dict, dict->state->newest);
 }
 
