@@ -3,6 +3,7 @@ pkginclude_HEADERS += lib/include/slabmalloc/heap.h
 # An arena, as any process can work on it.
 lib_libcore_la_SOURCES += \
 	lib/heap/arena/arena.c lib/heap/arena/arena.h \
+	lib/heap/arena/classes.c lib/heap/arena/classes.h \
 	lib/heap/arena/index.c lib/heap/arena/index.h \
 	lib/heap/arena/mutex.c lib/heap/arena/mutex.h \
 	lib/heap/arena/options.c lib/heap/arena/options.h \

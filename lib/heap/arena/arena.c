@@ -42,6 +42,7 @@ void slm_arena_attach(slm_arena *arena, slm_pool *pool)
     arena->start = (uintptr_t)pool->start;
     arena->span = arena->page_count << arena->page_shift;
     arena->knows_zero = true;
+    slm_classes_init(&arena->classes, arena->page_shift);
 }
 
 void slm_arena_become(slm_arena *arena, unsigned owner)

@@ -4,7 +4,7 @@
 #ifndef SLM_HEAP_ARENA_ARENA_H
 #define SLM_HEAP_ARENA_ARENA_H
 
-#include "heap/arena/tables.h"
+#include "heap/arena/classes.h"
 #include "heap/arena/tuning.h"
 
 struct slm_membership;
@@ -44,6 +44,7 @@ typedef struct slm_arena {
     } faults;
     size_t grown_to;   /* the length of the last long run, if it made the arena grow; see purge.h */
     void *overwritten; /* a poisoned byte that was found changed, until it is reported */
+    slm_classes classes;
 } slm_arena;
 
 /* Writes the tables of a blank pool, over blank memory. */
@@ -66,9 +67,7 @@ SLM_INLINE unsigned slm_arena_shift(const slm_arena *arena)
 /* The size of the blocks of a class that has a bin. */
 SLM_INLINE size_t slm_class_size(const slm_arena *arena, unsigned size_class)
 {
-    return slm_class_is_chunks(size_class)
-               ? (size_t)1 << (size_class + SLM_HEAP_MIN_SHIFT)
-               : (size_t)(size_class - SLM_CLASS_SHORT_RUN + 1) << slm_arena_shift(arena);
+    return arena->classes.shapes[size_class].size;
 }
 
 SLM_INLINE bool slm_arena_holds(const slm_arena *arena, const void *pointer)
@@ -113,9 +112,11 @@ SLM_INLINE slm_shard *slm_arena_shard(const slm_arena *arena, unsigned owner, un
 /* How many pages the tag at `index` stands for. */
 SLM_INLINE size_t slm_arena_length(const slm_arena *arena, size_t index)
 {
-    return slm_class_is_sharded(slm_entry_class(arena->page_map[index]))
-               ? 1
-               : slm_run_length(&arena->pages[index]);
+    unsigned size_class = slm_entry_class(arena->page_map[index]);
+
+    return slm_class_is_chunks(size_class) ? arena->classes.shapes[size_class].pages
+           : size_class == SLM_CLASS_SPARE ? 1
+                                           : slm_run_length(&arena->pages[index]);
 }
 
 SLM_INLINE void slm_owner_add_section(const slm_arena *arena, slm_owner *owner, size_t index)

@@ -13,7 +13,7 @@
 
 /* The page map has an entry for each page, which says who has the page and what for:
  *
- *     | flags 8 | shard 8 | owner 10 | class 6 |
+ *     | flags 8 | shard 8 | class, high bit 1 | owner 9 | class, low bits 6 |
  *
  * Owner and class make the tag. Only a page of chunks, a spare page and the head of a taken run
  * have one. After a kill the tags are the truth: a tag is set after its descriptors are written,
@@ -23,16 +23,17 @@ typedef uint32_t slm_entry;
 #define SLM_HEAP_MIN_SHIFT 4U /* malloc's blocks are 16-aligned, so the slot of 8 stays empty */
 #define SLM_SHORT_RUN      16U
 
-/* The size classes, then the other uses of a page. The first are also the bins of a thread cache.
- */
+/* The size classes, and among them the other uses of a page. */
 enum slm_class {
     SLM_CLASS_CHUNKS = 0, /* plus the chunk's shift, less SLM_HEAP_MIN_SHIFT */
     SLM_CLASS_SHORT_RUN = SLM_MAX_PAGE_SHIFT - SLM_HEAP_MIN_SHIFT, /* plus its length, less 1 */
-    SLM_BIN_COUNT = SLM_CLASS_SHORT_RUN + SLM_SHORT_RUN,
-    SLM_CLASS_LONG_RUN = SLM_BIN_COUNT,
-    SLM_CLASS_SPARE,     /* a run of one page that a shard keeps for its next page of chunks */
-    SLM_CLASS_INHERITED, /* in a forked child's copy: pages that were not its parent's */
-    SLM_CLASS_FREE_RUN   /* while that copy is made: a free run */
+    SLM_CLASS_LONG_RUN = SLM_CLASS_SHORT_RUN + SLM_SHORT_RUN,
+    SLM_CLASS_SPARE,      /* a run of one page that a shard keeps for its next page of chunks */
+    SLM_CLASS_INHERITED,  /* in a forked child's copy: pages that were not its parent's */
+    SLM_CLASS_FREE_RUN,   /* while that copy is made: a free run */
+    SLM_CLASS_SPAN,       /* and up: the fine classes, whose chunks are cut from a run */
+    SLM_LOW_CLASSES = 64, /* those without the high bit */
+    SLM_CLASS_COUNT = 96
 };
 
 #define SLM_PAGE_DIRTY    ((slm_entry)1 << 24) /* may be resident, and may not be zero */
@@ -45,9 +46,13 @@ enum slm_class {
 #define SLM_PAGE_CACHED   ((slm_entry)1 << 31) /* heads a run that is free, in a large cache */
 #define SLM_PAGE_FLAGS    ((slm_entry)0xff << 24)
 
+/* On a page with a tag: its blocks leave free's fast path. The bit has another meaning only on free
+ * pages. */
+#define SLM_PAGE_WATCHED ((slm_entry)1 << 26)
+
 SLM_INLINE slm_entry slm_entry_make(unsigned owner, unsigned size_class, unsigned shard)
 {
-    return shard << 16 | owner << 6 | size_class;
+    return shard << 16 | (size_class & 64) << 9 | owner << 6 | (size_class & 63);
 }
 
 SLM_INLINE unsigned slm_entry_tag(slm_entry entry)
@@ -57,12 +62,12 @@ SLM_INLINE unsigned slm_entry_tag(slm_entry entry)
 
 SLM_INLINE unsigned slm_entry_class(slm_entry entry)
 {
-    return entry & 63;
+    return (entry >> 9 & 64) | (entry & 63);
 }
 
 SLM_INLINE unsigned slm_entry_owner(slm_entry entry)
 {
-    return slm_entry_tag(entry) >> 6;
+    return entry >> 6 & 511;
 }
 
 SLM_INLINE unsigned slm_entry_shard(slm_entry entry)
@@ -75,9 +80,27 @@ SLM_INLINE unsigned slm_run_class(size_t pages)
     return pages <= SLM_SHORT_RUN ? SLM_CLASS_SHORT_RUN + (unsigned)pages - 1 : SLM_CLASS_LONG_RUN;
 }
 
+SLM_INLINE bool slm_class_is_span(unsigned size_class)
+{
+    return size_class >= SLM_CLASS_SPAN;
+}
+
+/* Blocks that share their pages, be they nginx's or a span's. */
 SLM_INLINE bool slm_class_is_chunks(unsigned size_class)
 {
-    return size_class < SLM_CLASS_SHORT_RUN;
+    return size_class < SLM_CLASS_SHORT_RUN || slm_class_is_span(size_class);
+}
+
+/* Thread caches keep chunks and short runs in bins, which have the numbers of the classes. */
+SLM_INLINE bool slm_class_has_bin(unsigned size_class)
+{
+    return size_class < SLM_CLASS_LONG_RUN || slm_class_is_span(size_class);
+}
+
+/* Such pages hold the program's data. */
+SLM_INLINE bool slm_class_has_blocks(unsigned size_class)
+{
+    return slm_class_has_bin(size_class) || size_class == SLM_CLASS_LONG_RUN;
 }
 
 /* Such a page belongs to a shard, and its descriptor changes under that shard's lock. */

@@ -31,6 +31,9 @@ static size_t most_blocks(const slm_arena *arena, unsigned size_class)
 {
     size_t size = slm_class_size(arena, size_class);
 
+    if (size == 0) {
+        return 0;
+    }
     if (!slm_class_is_chunks(size_class)) {
         return SLM_MOST_RUNS;
     }
@@ -38,20 +41,25 @@ static size_t most_blocks(const slm_arena *arena, unsigned size_class)
                    arena->span / 1024 / size);
 }
 
+/* A page that holds no blocks has no starts, and a run only one. */
+static slm_starts starts_of(const slm_class_shape *shape)
+{
+    if (shape->blocks <= 1) {
+        return shape->blocks == 0 ? (slm_starts){1U << 17, 1} : (slm_starts){0, 1U << 16};
+    }
+    return (slm_starts){shape->first, (uint32_t)(((uint64_t)1 << 32) / shape->size + 1)};
+}
+
 void slm_cache_format(slm_cache *cache)
 {
     const slm_arena *arena = &slm_heap_arena;
     uint16_t base = 1; /* so that a pop never borrows from the count */
 
-    for (unsigned size_class = 0; size_class < SLM_BIN_COUNT; size_class++) {
-        unsigned shift = size_class + SLM_HEAP_MIN_SHIFT;
-        slm_bin *bin = &cache->bins[size_class];
-
-        *bin = (slm_bin){.state = base, .floor = base, .limit = base, .bad_bits = UINT32_MAX};
-        if (slm_class_is_chunks(size_class) && shift < arena->page_shift) {
-            bin->first_offset = (uint32_t)(slm_reserved_chunks(shift, arena->page_shift) << shift);
-            bin->bad_bits = ~(uint32_t)arena->page_mask | ((1U << shift) - 1);
-        }
+    for (unsigned size_class = 0; size_class < SLM_LOW_CLASSES; size_class++) {
+        cache->starts[size_class] = starts_of(&arena->classes.shapes[size_class]);
+    }
+    for (unsigned size_class = 0; size_class < arena->classes.count; size_class++) {
+        cache->bins[size_class] = (slm_bin){.state = base, .floor = base, .limit = base};
         cache->info[size_class] =
             (slm_bin_info){base, base, (uint16_t)most_blocks(arena, size_class), 0};
         base += cache->info[size_class].most;
@@ -60,7 +68,7 @@ void slm_cache_format(slm_cache *cache)
 
 void slm_cache_force_misses(slm_cache *cache)
 {
-    for (unsigned size_class = 0; size_class < SLM_BIN_COUNT; size_class++) {
+    for (unsigned size_class = 0; size_class < slm_heap_arena.classes.count; size_class++) {
         SLM_STORE(cache->bins[size_class].floor, SLM_NO_POPS);
     }
 }
@@ -169,7 +177,7 @@ static void grow_run_bin(slm_cache *cache, unsigned size_class)
     if (affords(cache, size_class - SLM_CLASS_SHORT_RUN + 1)) {
         set_room(cache, size_class, room + 1);
     } else if (++cache->denials % SLM_MOST_DENIALS == 0) {
-        for (unsigned other = SLM_CLASS_SHORT_RUN; other < SLM_BIN_COUNT; other++) {
+        for (unsigned other = SLM_CLASS_SHORT_RUN; other < SLM_CLASS_LONG_RUN; other++) {
             set_room(cache, other, room_of(cache, other) / 2);
         }
     }
@@ -298,7 +306,7 @@ bool slm_cache_put_long(slm_cache *cache, void *block, size_t length)
 void slm_cache_empty(slm_cache *cache)
 {
     slm_large_clear(&cache->large, &slm_heap_arena);
-    for (unsigned size_class = 0; size_class < SLM_BIN_COUNT; size_class++) {
+    for (unsigned size_class = 0; size_class < slm_heap_arena.classes.count; size_class++) {
         size_t requests = slm_cache_unpublished_requests(cache, size_class);
 
         if (requests > 0) {
@@ -312,7 +320,7 @@ void slm_cache_empty(slm_cache *cache)
 
 void slm_cache_steal(slm_cache *cache)
 {
-    for (unsigned size_class = 0; size_class < SLM_BIN_COUNT; size_class++) {
+    for (unsigned size_class = 0; size_class < slm_heap_arena.classes.count; size_class++) {
         give_oldest(cache, size_class, slm_cache_block_count(cache, size_class));
     }
 }

@@ -22,10 +22,14 @@ typedef struct slm_bin {
     uint32_t state;
     uint16_t floor; /* a pop may not take the top below this */
     uint16_t limit; /* nor a push above this */
-    /* A block can start at `offset` in a page if (offset - first_offset) & bad_bits is 0. */
-    uint32_t first_offset;
-    uint32_t bad_bits;
 } slm_bin;
+
+/* Where the blocks of a class start in their first page. Each cache has a copy, which saves free
+ * the instruction that would find a common one. */
+typedef struct slm_starts {
+    uint32_t first;
+    uint32_t reciprocal; /* 2^32 / size, rounded down, plus 1 */
+} slm_starts;
 
 typedef struct slm_bin_info {
     uint16_t base;
@@ -35,8 +39,9 @@ typedef struct slm_bin_info {
 } slm_bin_info;
 
 typedef struct slm_cache {
-    _Alignas(SLM_CACHE_LINE) slm_bin bins[SLM_BIN_COUNT];
-    slm_bin_info info[SLM_BIN_COUNT];
+    _Alignas(SLM_CACHE_LINE) slm_bin bins[SLM_CLASS_COUNT];
+    slm_starts starts[SLM_LOW_CLASSES];
+    slm_bin_info info[SLM_CLASS_COUNT];
     slm_mutex lock;
     slm_shard_ref shard;
     size_t run_room;  /* pages that the bins of runs may hold, together */
@@ -58,18 +63,26 @@ extern SLM_HIDDEN slm_cache slm_common_cache;
 /* How many threads have a cache of their own. */
 extern SLM_HIDDEN size_t slm_caches_in_use;
 
+/* A division by multiplying. For k blocks past the first the product wraps round k times, and what
+ * is left is at most the distance, so under 2^16. Any other offset leaves more. */
+SLM_INLINE bool slm_starts_block(const slm_starts *starts, uint32_t in_page)
+{
+    return (in_page - starts->first) * starts->reciprocal <= UINT16_MAX;
+}
+
+/* The fences order these two, and the accesses are plain so that each takes one instruction. */
+
 SLM_INLINE bool slm_cache_pop(slm_cache *cache, size_t size_class, void **block)
 {
-    slm_bin *bin = &cache->bins[size_class];
-    uint32_t state = bin->state - SLM_ONE_POP;
+    uint32_t state = cache->bins[size_class].state - SLM_ONE_POP;
 
     if (SLM_UNLIKELY((int32_t)state < 0)) {
         return false;
     }
-    SLM_STORE(bin->state, state);
+    cache->bins[size_class].state = state;
     atomic_signal_fence(memory_order_seq_cst);
-    if (SLM_UNLIKELY((uint16_t)state < SLM_LOAD(bin->floor))) {
-        SLM_STORE(bin->state, state + SLM_ONE_POP);
+    if (SLM_UNLIKELY((uint16_t)state < cache->bins[size_class].floor)) {
+        cache->bins[size_class].state += SLM_ONE_POP;
         return false;
     }
     *block = cache->slots[(uint16_t)state];
@@ -79,15 +92,15 @@ SLM_INLINE bool slm_cache_pop(slm_cache *cache, size_t size_class, void **block)
 
 SLM_INLINE bool slm_cache_push(slm_cache *cache, size_t size_class, void *block, uint64_t mark)
 {
-    slm_bin *bin = &cache->bins[size_class];
-    uint32_t state = bin->state;
+    uint16_t top = (uint16_t)cache->bins[size_class].state;
 
-    if (SLM_UNLIKELY((uint16_t)state >= bin->limit)) {
+    if (SLM_UNLIKELY(top >= cache->bins[size_class].limit)) {
         return false;
     }
     *slm_mark_in(block) = mark;
-    cache->slots[(uint16_t)state] = block;
-    __atomic_store_n(&bin->state, state + 1, __ATOMIC_RELEASE);
+    cache->slots[top] = block;
+    atomic_thread_fence(memory_order_release);
+    cache->bins[size_class].state++;
     return true;
 }
 

@@ -225,7 +225,7 @@ static bool fence_all_threads(void)
 
 static bool has_blocks(const slm_cache *cache)
 {
-    for (unsigned size_class = 0; size_class < SLM_BIN_COUNT; size_class++) {
+    for (unsigned size_class = 0; size_class < slm_heap_arena.classes.count; size_class++) {
         if (slm_cache_block_count(cache, size_class) > 0) {
             return true;
         }

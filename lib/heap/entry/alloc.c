@@ -16,14 +16,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define TWICE(x)   x, x
-#define TIMES4(x)  TWICE(x), TWICE(x)
-#define TIMES16(x) TIMES4(x), TIMES4(x), TIMES4(x), TIMES4(x)
-
-const unsigned char slm_class_by_sixteenths[] = {
-    0,          0,          1,          TWICE(2),   TIMES4(3),  TIMES4(4),  TIMES4(4),
-    TIMES16(5), TIMES16(6), TIMES16(6), TIMES16(7), TIMES16(7), TIMES16(7), TIMES16(7)};
-
 typedef struct request {
     size_t size;
     size_t alignment; /* 0 if that of a page or less will do */
@@ -34,12 +26,7 @@ typedef struct request {
 
 SLM_INLINE unsigned class_for(const slm_arena *arena, size_t size)
 {
-    unsigned page_shift = slm_arena_shift(arena);
-
-    if (size <= (size_t)1 << (page_shift - 1)) {
-        return slm_high_bit((size - (size != 0)) | 15) + 1 - SLM_HEAP_MIN_SHIFT;
-    }
-    return slm_run_class(slm_pages_for(size, page_shift));
+    return slm_class_for(&arena->classes, size, slm_arena_shift(arena));
 }
 
 static void *take_chunk(slm_arena *arena, const slm_shard_ref *ref, unsigned size_class)
@@ -148,7 +135,7 @@ static void *serve(request *wanted)
     bool cached = wanted->alignment == 0 && cache != &slm_common_cache;
     void *block = NULL;
 
-    if (size_class < SLM_BIN_COUNT && cached) {
+    if (slm_class_has_bin(size_class) && cached) {
         block = slm_cache_take(cache, size_class);
     } else {
         slm_cache_count_requests(cache, size_class, 1);
@@ -171,13 +158,11 @@ static void *serve(request *wanted)
     return block != NULL ? block : refuse(arena, cache, wanted->size, size_class);
 }
 
-/* Before the arena exists the class is nonsense, but then the common cache has nothing to pop. */
+/* Before the arena exists the class is nonsense, but then the common cache has nothing to pop. Nor
+ * has the bin of a class that caches do not keep. */
 SLM_INLINE bool pop_any_size(size_t size, void **block)
 {
-    unsigned size_class =
-        slm_self.cache != &slm_common_cache ? class_for(&slm_heap_arena, size) : 0;
-
-    return size_class < SLM_BIN_COUNT && slm_cache_pop(slm_self.cache, size_class, block);
+    return slm_cache_pop(slm_self.cache, class_for(&slm_heap_arena, size), block);
 }
 
 void *slm_alloc_slowly(size_t size)
@@ -232,8 +217,8 @@ void *slm_alloc_zeroed_slowly(size_t size)
         unsigned size_class = class_for(arena, size);
 
         return memset(block, 0,
-                      size_class < SLM_BIN_COUNT ? slm_class_size(arena, size_class)
-                                                 : slm_align_up(size, arena->page_mask + 1));
+                      slm_class_has_bin(size_class) ? slm_class_size(arena, size_class)
+                                                    : slm_align_up(size, arena->page_mask + 1));
     }
     clear_used_pages(arena, slm_arena_index(arena, block), slm_pages_for(size, arena->page_shift));
     return block;

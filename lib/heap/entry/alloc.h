@@ -4,15 +4,10 @@
 
 #include "heap/cache/threads.h"
 
-/* Up to here a request is a chunk whatever the page size, and a table knows its bin. */
-#define SLM_TABLED_SIZE 2048U
-
-extern SLM_HIDDEN const unsigned char slm_class_by_sixteenths[SLM_TABLED_SIZE / 16 + 1];
-
 SLM_INLINE bool slm_alloc_quickly(size_t size, void **block)
 {
     return SLM_LIKELY(size <= SLM_TABLED_SIZE) &&
-           slm_cache_pop(slm_self.cache, slm_class_by_sixteenths[(size + 15) / 16], block);
+           slm_cache_pop(slm_self.cache, slm_heap_arena.classes.by_size[size], block);
 }
 
 void *slm_alloc_slowly(size_t size);
@@ -36,18 +31,19 @@ SLM_INLINE void *slm_alloc_zeroed(size_t size)
     if (!slm_alloc_quickly(size, &block)) {
         return slm_alloc_zeroed_slowly(size);
     }
-    size_t usable = (size_t)1 << (slm_class_by_sixteenths[(size + 15) / 16] + SLM_HEAP_MIN_SHIFT);
+    size_t usable = slm_class_size(&slm_heap_arena, slm_heap_arena.classes.by_size[size]);
 
     if (usable > 64) {
         return __builtin_memset(block, 0, usable);
     }
     /* Four stores, which may overlap, in place of a call and its branches. */
     __builtin_memset(block, 0, 16);
-    __builtin_memset((char *)block + (16 & (usable - 1)), 0, 16);
-    __builtin_memset((char *)block + (32 & (usable - 1)), 0, 16);
-    __builtin_memset((char *)block + (48 & (usable - 1)), 0, 16);
+    __builtin_memset((char *)block + (usable / 4 & 16), 0, 16);
+    __builtin_memset((char *)block + (usable / 2 & 48), 0, 16);
+    __builtin_memset((char *)block + usable - 16, 0, 16);
     return block;
 }
+
 /* `alignment` is a power of two. */
 void *slm_alloc_aligned(size_t alignment, size_t size);
 

@@ -28,7 +28,7 @@ static enum slm_verdict judge_by_pool(const slm_arena *arena, const void *block,
     slm_entry entry = SLM_LOAD(arena->page_map[index]);
     unsigned size_class = slm_entry_class(entry);
 
-    if (misuse == 0 && slm_entry_owner(entry) != 0 && size_class <= SLM_CLASS_LONG_RUN) {
+    if (misuse == 0 && slm_entry_owner(entry) != 0 && slm_class_has_blocks(size_class)) {
         *size = found.size;
         return SLM_LIVE;
     }
@@ -82,7 +82,7 @@ enum slm_verdict slm_judge(void *block, size_t *size)
     }
     enum slm_verdict verdict = judge_by_pool(arena, block, size);
 
-    if (verdict == SLM_LIVE && slm_entry_class(entry) < SLM_BIN_COUNT &&
+    if (verdict == SLM_LIVE && slm_class_has_bin(slm_entry_class(entry)) &&
         *slm_mark_in(block) == slm_mark_for(arena->secret, block)) {
         return judge_marked(arena, block, entry);
     }
@@ -135,10 +135,10 @@ void slm_free_slowly(void *block)
         return;
     }
     slm_cache *cache = slm_enter();
-    bool kept =
-        cache != &slm_common_cache && slm_entry_owner(entry) == arena->owner &&
-        (size_class < SLM_BIN_COUNT ? slm_cache_put(cache, size_class, block)
-                                    : slm_cache_put_long(cache, block, size >> arena->page_shift));
+    bool kept = cache != &slm_common_cache && slm_entry_owner(entry) == arena->owner &&
+                (slm_class_has_bin(size_class)
+                     ? slm_cache_put(cache, size_class, block)
+                     : slm_cache_put_long(cache, block, size >> arena->page_shift));
 
     if (!kept) {
         void *stray = slm_class_is_chunks(size_class) ? give_chunk(arena, block, size, entry)

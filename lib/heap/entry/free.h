@@ -15,18 +15,20 @@ SLM_INLINE bool slm_looks_live(const slm_cache *cache, void *block, size_t *size
     size_t offset = (uintptr_t)block - arena->start;
     unsigned page_shift = slm_arena_shift(arena);
 
-    if (SLM_UNLIKELY(!slm_arena_has_opened(arena, block))) {
+    /* Plain loads, which the compiler folds into the comparisons. Whoever hands us a live block
+     * has seen its entry, and an open span that reaches it. */
+    if (SLM_UNLIKELY(offset >= arena->open_span)) {
         return false;
     }
-    *size_class = slm_entry_tag(SLM_LOAD(arena->page_map[offset >> page_shift])) ^ arena->tag;
-    if (SLM_UNLIKELY(*size_class >= SLM_BIN_COUNT)) {
+    *size_class =
+        (arena->page_map[offset >> page_shift] & (SLM_PAGE_WATCHED | 0xffff)) ^ arena->tag;
+    if (SLM_UNLIKELY(*size_class >= SLM_LOW_CLASSES)) {
         return false;
     }
-    const slm_bin *bin = &cache->bins[*size_class];
-    uint32_t in_page = (uint32_t)offset & ((1U << page_shift) - 1);
+    uint32_t in_page = (uint32_t)(uintptr_t)block & ((1U << page_shift) - 1);
 
     *mark = slm_mark_for(arena->secret, block);
-    return SLM_LIKELY(((in_page - bin->first_offset) & bin->bad_bits) == 0) &&
+    return SLM_LIKELY(slm_starts_block(&cache->starts[*size_class], in_page)) &&
            SLM_LIKELY(*slm_mark_in(block) != *mark);
 }
 

@@ -90,7 +90,7 @@ static void copy_free_runs(const slm_arena *arena, slm_arena *copy)
 static bool has_data(const slm_arena *copy, size_t index)
 {
     return index < copy->page_count && slm_entry_tag(copy->page_map[index]) != 0 &&
-           slm_entry_class(copy->page_map[index]) <= SLM_CLASS_LONG_RUN;
+           slm_class_has_blocks(slm_entry_class(copy->page_map[index]));
 }
 
 static void copy_data(const slm_arena *copy)

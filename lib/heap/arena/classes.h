@@ -1,0 +1,40 @@
+/* An arena's size classes: which class serves a request, and where its blocks lie in their pages.
+ * tables.h numbers them. */
+#ifndef SLM_HEAP_ARENA_CLASSES_H
+#define SLM_HEAP_ARENA_CLASSES_H
+
+#include "heap/arena/tables.h"
+
+/* Up to here malloc's fast path finds the class by the size itself. */
+#define SLM_TABLED_SIZE 2048U
+/* Up to here it takes a second table, so each larger class is a multiple of the step. */
+#define SLM_LARGEST_TABLED 32768U
+#define SLM_SIZE_STEP      64U
+
+/* All zero for a class that has no bin, or that the arena does not use. */
+typedef struct slm_class_shape {
+    uint32_t size;
+    uint32_t first;  /* the offset of the first block; the last one ends with the last page */
+    uint16_t blocks; /* in those pages */
+    uint16_t pages;
+} slm_class_shape;
+
+typedef struct slm_classes {
+    unsigned count; /* no class from this one on has a bin */
+    uint8_t by_size[SLM_TABLED_SIZE + 1];
+    uint8_t by_step[SLM_LARGEST_TABLED / SLM_SIZE_STEP + 1];
+    slm_class_shape shapes[SLM_CLASS_COUNT];
+} slm_classes;
+
+void slm_classes_init(slm_classes *classes, unsigned page_shift);
+
+SLM_INLINE unsigned slm_class_for(const slm_classes *classes, size_t size, unsigned page_shift)
+{
+    if (size <= SLM_TABLED_SIZE) {
+        return classes->by_size[size];
+    }
+    return size <= SLM_LARGEST_TABLED ? classes->by_step[(size + SLM_SIZE_STEP - 1) / SLM_SIZE_STEP]
+                                      : slm_run_class(slm_pages_for(size, page_shift));
+}
+
+#endif
