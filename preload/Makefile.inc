@@ -1,16 +1,22 @@
 lib_LTLIBRARIES += libslabmalloc.la
 libslabmalloc_la_SOURCES = \
+	preload/dlfcn.c \
 	preload/export.h \
 	preload/foreign.c preload/foreign.h \
 	preload/mallinfo.c \
 	preload/malloc.c \
 	preload/operators.c \
-	preload/runtime.c preload/runtime.h
+	preload/redirect.c preload/redirect.h \
+	preload/runtime.c preload/runtime.h \
+	preload/sanitizer.c preload/sanitizer.h \
+	preload/symbols.c preload/symbols.h
 # No builtins, or the compiler may turn malloc and memset into a call of calloc. C++ exceptions
 # pass through operator new.
 libslabmalloc_la_CFLAGS = $(AM_CFLAGS) -fno-builtin -fasynchronous-unwind-tables
 libslabmalloc_la_LIBADD = lib/libheap.la lib/libcore.la
 # Our constructor runs first, so that our fork handlers run closest to the fork. The
 # compiler's start files would take those handlers away at exit, when a program can still fork.
-libslabmalloc_la_LDFLAGS = $(SHARED_LDFLAGS) -Wl,-z,initfirst -Wl,-z,nodelete -Wc,-nostartfiles
+# symbols.c reads only the GNU kind of hash table.
+libslabmalloc_la_LDFLAGS = $(SHARED_LDFLAGS) -Wl,-z,initfirst -Wl,-z,nodelete -Wc,-nostartfiles \
+	-Wl,--hash-style=gnu
 pkgconfig_DATA += preload/slabmalloc.pc

@@ -1,55 +1,75 @@
 #include "foreign.h"
 
+#include "symbols.h"
+
 #include "heap/entry/alloc.h"
 #include "heap/entry/start.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <malloc.h>
 #include <string.h>
 
 typedef struct allocator {
-    void (*free)(void *block);
-    size_t (*usable_size)(void *block);
+    void *free;
+    void *usable_size;
 } allocator;
+
+/* Set while the next allocator has one of our calls. If the call comes back, that allocator is only
+ * a wrapper around libc's, whose symbols now lead to us. */
+static SLM_THREAD_LOCAL volatile bool forwarding;
 
 #ifdef PIC
 
-static bool is_glibc_without_memory(void *next_free)
+static allocator next;
+static allocator glibc;
+static void *glibc_mallinfo;
+
+/* The first answer stays, since one that comes after the redirection would name ourselves. */
+static void keep_first(void **place, void *function)
 {
-    struct mallinfo (*info)(void) = (struct mallinfo(*)(void))dlsym(RTLD_NEXT, "mallinfo");
-    Dl_info of_free;
-    Dl_info of_libc;
+    void *none = NULL;
 
-    if (info == NULL || dladdr(next_free, &of_free) == 0 ||
-        dladdr(dlsym(RTLD_NEXT, "gnu_get_libc_version"), &of_libc) == 0 ||
-        of_free.dli_fbase != of_libc.dli_fbase) {
-        return false;
+    __atomic_compare_exchange_n(place, &none, function, false, __ATOMIC_RELEASE, __ATOMIC_RELAXED);
+}
+
+void slm_foreign_prepare(void)
+{
+    if (__atomic_load_n(&next.free, __ATOMIC_ACQUIRE) != NULL) {
+        return;
     }
-    struct mallinfo figures = info();
+    const slm_object *libc = slm_object_libc();
+    int saved = errno;
 
-    return figures.arena == 0 && figures.hblks == 0;
+    keep_first(&glibc_mallinfo, slm_symbol_address(libc, "mallinfo"));
+    keep_first(&glibc.usable_size, slm_symbol_address(libc, "malloc_usable_size"));
+    keep_first(&glibc.free, slm_symbol_address(libc, "free"));
+    keep_first(&next.usable_size, slm_symbol_next("malloc_usable_size"));
+    keep_first(&next.free, slm_symbol_next("free"));
+    errno = saved;
+}
+
+static bool glibc_has_had_memory(void)
+{
+    static bool seen;
+
+    if (!SLM_LOAD(seen)) {
+        struct mallinfo figures = ((struct mallinfo(*)(void))glibc_mallinfo)();
+
+        if (figures.arena == 0 && figures.hblks == 0) {
+            return false;
+        }
+        SLM_STORE(seen, true);
+    }
+    return true;
 }
 
 static const allocator *next_allocator(void)
 {
-    static allocator next;
-
-    if (__atomic_load_n(&next.free, __ATOMIC_ACQUIRE) == NULL) {
-        int saved = errno;
-        void *next_free = dlsym(RTLD_NEXT, "free");
-        void *usable_size = dlsym(RTLD_NEXT, "malloc_usable_size");
-        bool usable =
-            next_free != NULL && usable_size != NULL && !is_glibc_without_memory(next_free);
-
-        errno = saved;
-        if (!usable) {
-            return NULL;
-        }
-        SLM_STORE(next.usable_size, (size_t(*)(void *))usable_size);
-        __atomic_store_n(&next.free, (void (*)(void *))next_free, __ATOMIC_RELEASE);
+    slm_foreign_prepare();
+    if (!forwarding && next.free != glibc.free) {
+        return &next;
     }
-    return &next;
+    return glibc_has_had_memory() ? &glibc : NULL;
 }
 
 #else /* a program that has us built in has no other */
@@ -63,11 +83,13 @@ static const allocator *next_allocator(void)
 
 SLM_COLD static void free_foreign(const char *call, void *block)
 {
-    const allocator *next = next_allocator();
+    const allocator *other = next_allocator();
     int saved = errno;
 
-    if (next != NULL) {
-        next->free(block);
+    if (other != NULL) {
+        forwarding = true;
+        ((void (*)(void *))other->free)(block);
+        forwarding = false;
     } else {
         slm_heap_start(); /* the arena counts misuses */
         slm_misuse_report(call, block, SLM_INVALID_POINTER);
@@ -86,9 +108,13 @@ void slm_release_slowly(void *block)
 
 size_t slm_foreign_usable_size(void *block)
 {
-    const allocator *next = next_allocator();
+    const allocator *other = next_allocator();
 
-    return next != NULL ? next->usable_size(block) : 0;
+    forwarding = true;
+    size_t size = other != NULL ? ((size_t(*)(void *))other->usable_size)(block) : 0;
+
+    forwarding = false;
+    return size;
 }
 
 void *slm_foreign_realloc(void *block, size_t size)

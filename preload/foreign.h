@@ -1,10 +1,13 @@
-/* Pointers from outside the arena. A plug-in that was loaded with RTLD_DEEPBIND, for one, gets its
- * blocks from the next allocator; so that is where they go back to. Where no other allocator can
- * have made a block, it is a misuse. */
+/* Pointers from outside the arena. They come from the next allocator, which a library can reach
+ * with RTLD_NEXT or by depending on it; so that is where they go back to. Where no other allocator
+ * can have made a block, it is a misuse. */
 #ifndef SLM_PRELOAD_FOREIGN_H
 #define SLM_PRELOAD_FOREIGN_H
 
 #include "heap/entry/free.h"
+
+/* Finds the next allocator. Call it before redirect.h hides libc's. For the shared library only. */
+void slm_foreign_prepare(void);
 
 void slm_release_slowly(void *block);
 

@@ -1,6 +1,8 @@
 /* libc's allocation functions, with glibc's corner cases. */
 #include "export.h"
 #include "foreign.h"
+#include "redirect.h"
+#include "sanitizer.h"
 
 #include "heap/entry/alloc.h"
 #include "heap/entry/free.h"
@@ -140,7 +142,13 @@ SLM_ALIAS(__posix_memalign, posix_memalign);
 static void load(int count, char **arguments, char **environment)
 {
     (void)count;
+    if (slm_sanitizer_takes_over()) {
+        return;
+    }
     slm_heap_load(arguments, environment);
+#ifndef PIC
+    slm_redirect_libc_ahead();
+#endif
 }
 
 #ifdef PIC

@@ -65,6 +65,13 @@ SLM_INLINE int slm_raw_close(int fd)
     return (int)syscall(SYS_close, fd);
 }
 
+SLM_INLINE _Noreturn void slm_raw_exit(int status)
+{
+    for (;;) {
+        syscall(SYS_exit_group, status);
+    }
+}
+
 #ifndef MADV_POPULATE_WRITE
 #define MADV_POPULATE_READ  22
 #define MADV_POPULATE_WRITE 23 /* Linux 5.14 */

@@ -22,7 +22,7 @@ uint64_t slm_machine_memory(void)
 {
     int saved = errno;
     struct sysinfo info;
-    uint64_t bytes = sysinfo(&info) == 0 ? (uint64_t)info.totalram * info.mem_unit : 0;
+    uint64_t bytes = syscall(SYS_sysinfo, &info) == 0 ? (uint64_t)info.totalram * info.mem_unit : 0;
 
     errno = saved;
     return bytes;

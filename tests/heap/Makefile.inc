@@ -13,12 +13,14 @@ tests_heap_scenario_SOURCES = tests/heap/scenarios/list.h tests/heap/scenarios/w
 	tests/heap/scenarios/entry.c tests/heap/scenarios/hosts.c tests/heap/scenarios/info.c \
 	tests/heap/scenarios/limit.c tests/heap/scenarios/loading.c tests/heap/scenarios/memory.c \
 	tests/heap/scenarios/mistakes.c tests/heap/scenarios/model.c tests/heap/scenarios/threads.c
+tests_heap_scenario_SOURCES += tests/heap/scenarios/binding.c
 tests_heap_scenario_CPPFLAGS = $(SUITE_FLAGS)
 tests_heap_scenario_CFLAGS = $(HEAP_TEST_CFLAGS) -fPIE
 tests_heap_scenario_LDFLAGS = -pie
 tests_heap_scenario_LDADD = tests/libsupport.la
 
-HEAP_TEST_C_MODULES = tests/heap/early.la tests/heap/wrapper.la tests/heap/plugin.la
+HEAP_TEST_C_MODULES = tests/heap/early.la tests/heap/wrapper.la tests/heap/plugin.la \
+	tests/heap/forwarder.la
 check_LTLIBRARIES += $(HEAP_TEST_C_MODULES) tests/heap/cxx_plugin.la
 tests_heap_early_la_SOURCES = tests/heap/modules/early.c tests/heap/modules/module.h
 tests_heap_early_la_CPPFLAGS = $(SUITE_FLAGS)
@@ -28,8 +30,13 @@ tests_heap_wrapper_la_SOURCES = tests/heap/modules/wrapper.c
 tests_heap_wrapper_la_CPPFLAGS = $(SUITE_FLAGS)
 tests_heap_wrapper_la_CFLAGS = $(HEAP_TEST_CFLAGS)
 tests_heap_wrapper_la_LDFLAGS = $(HEAP_TEST_MODULE)
+tests_heap_forwarder_la_SOURCES = tests/heap/modules/forwarder.c
+tests_heap_forwarder_la_CPPFLAGS = $(SUITE_FLAGS)
+tests_heap_forwarder_la_CFLAGS = $(HEAP_TEST_CFLAGS)
+tests_heap_forwarder_la_LDFLAGS = $(HEAP_TEST_MODULE)
 tests_heap_plugin_la_SOURCES = tests/heap/modules/plugin.c
 tests_heap_plugin_la_CPPFLAGS = $(SUITE_FLAGS)
+tests_heap_plugin_la_CFLAGS = $(HEAP_TEST_CFLAGS)
 tests_heap_plugin_la_LDFLAGS = $(HEAP_TEST_MODULE)
 tests_heap_cxx_plugin_la_SOURCES = tests/heap/modules/cxx_plugin.cc
 tests_heap_cxx_plugin_la_CPPFLAGS = $(SUITE_FLAGS)
@@ -53,7 +60,8 @@ tests_heap_replacing_CXXFLAGS = $(HEAP_TEST_CXXFLAGS) -Wno-extra -fPIE
 tests_heap_replacing_LDFLAGS = -pie
 
 EXTRA_DIST += tests/heap/run-portable tests/heap/programs/linked.c tests/heap/programs/linked.cc \
-	tests/heap/programs/indirect.cc tests/heap/programs/unload_core.py
+	tests/heap/programs/indirect.cc tests/heap/programs/unload_core.py tests/heap/programs/host.c \
+	tests/heap/programs/sanitized.c
 
 # All that tests/heap/run-portable needs.
 .PHONY: heap-scenarios

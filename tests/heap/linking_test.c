@@ -1,6 +1,8 @@
 /* C++ programs, and programs that are linked with the library in the ways that users type. */
 #include "drive.h"
 
+#include <unistd.h>
+
 #define SHARED_LINK "-L'" LIBRARIES "' -Wl,-rpath,'" LIBRARIES "'"
 #define STATIC_LINK "-static -L'" LIBRARIES "'"
 
@@ -49,6 +51,13 @@ Test(linking, c_with_the_archive_and_a_shared_libc)
 {
     build(TEST_CC, SOURCE("linked.c"), "'" LIBRARIES "/libslabmalloc.a'");
     expect_our_heap("64 MiB refused\n");
+}
+
+Test(linking, a_program_with_the_archive_may_bind_a_plugin_deeply)
+{
+    cr_assert_eq(symlink(TEST_BUILD_DIR "/tests/heap/.libs/plugin.so", "plugin.so"), 0);
+    build(TEST_CC " -D_GNU_SOURCE", SOURCE("host.c"), "'" LIBRARIES "/libslabmalloc.a'");
+    expect_our_heap("");
 }
 
 Test(linking, cxx_shared_as_needed)
@@ -100,6 +109,37 @@ Test(linking, setuid_programs_ignore_the_variables)
     cr_expect_str_eq(run->out, "64 MiB given, setuid\n");
     cr_expect_str_empty(run->err);
     cr_expect(run_on(ON_GLIBC, "test ! -e report -a ! -e secret")->status == 0);
+}
+
+/* gcc's runtime is a shared library, which comes after a preload, unless it is linked statically.
+ */
+static void expect_sanitized(const char *compiler, const char *flags, bool stops)
+{
+    static const char *const settings[] = {"", "SLABMALLOC_PREFAULT=1 SLABMALLOC_SIZE=8m"};
+
+    build(compiler, SOURCE("sanitized.c"), flags);
+    for (size_t i = 0; i < 3; i++) {
+        const run_result *run =
+            run_on(i < 2 ? ON_PRIVATE : ON_SHARED, "TSAN_OPTIONS=atexit_sleep_ms=0 %s ./program",
+                   settings[i > 0]);
+
+        cr_expect_eq(run->status, stops ? 1 : 0, "%s %s: signal %d", compiler, flags, run->signal);
+        cr_expect_str_eq(run->out, stops ? "" : "done\n");
+        cr_expect_str_eq(run->err, stops ? "slabmalloc: this program is built with a sanitizer, "
+                                           "which needs its own malloc; run it without slabmalloc\n"
+                                         : "");
+    }
+}
+
+Test(linking, a_sanitizer_that_we_would_hide_stops_the_program)
+{
+    expect_sanitized("gcc", "-fsanitize=thread", true);
+    expect_sanitized("gcc", "-fsanitize=address", true);
+}
+
+Test(linking, a_sanitizer_in_the_program_keeps_its_malloc)
+{
+    expect_sanitized("gcc", "-fsanitize=thread -static-libtsan", false);
 }
 
 Test(linking, the_library_needs_only_libc)

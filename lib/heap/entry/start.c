@@ -19,7 +19,7 @@ extern void *__libc_stack_end __attribute__((weak));
 static _Noreturn void stop(const char *line)
 {
     slm_say("%s", line);
-    _exit(1);
+    slm_raw_exit(1);
 }
 
 static void warn(const char *line)
@@ -60,7 +60,7 @@ void slm_heap_configure(char **environment)
 static _Noreturn void refuse_size(size_t size)
 {
     slm_say("SLABMALLOC_SIZE: the system will not map %s", slm_size_format(size).text);
-    _exit(1);
+    slm_raw_exit(1);
 }
 
 static slm_reservation reserve(size_t size)

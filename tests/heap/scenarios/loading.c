@@ -10,8 +10,7 @@
 #define TLS_LIBRARIES 100
 #define ARENA_SIZE    (24 * MIB) /* as list.h sets it */
 
-/* Where libtool leaves the modules, seen from this program. */
-static const char *module_path(const char *name)
+const char *module_path(const char *name)
 {
     static char path[PATH_MAX];
     char program[PATH_MAX - 64] = "";
@@ -22,7 +21,7 @@ static const char *module_path(const char *name)
     return path;
 }
 
-static void *must_open(const char *path, int flags)
+void *must_open(const char *path, int flags)
 {
     void *library = dlopen(path, RTLD_NOW | flags);
 
@@ -64,16 +63,21 @@ static void restart_with(const char *first, const char *second)
     expect_child_success(child);
 }
 
-/* Restarts with the module preloaded before and after ours. There, `action` has made the first
- * call by the time that main runs. */
+void restart_beside(const char *module)
+{
+    const char *ours = getenv("LD_PRELOAD");
+
+    EXPECT(ours != NULL);
+    restart_with(ours, module_path(module));
+    restart_with(module_path(module), ours);
+}
+
+/* Beside the module, `action` has made the first call by the time that main runs. */
 static void expect_first_call(const char *module, const char *action)
 {
     if (!is_restarted()) {
-        const char *ours = getenv("LD_PRELOAD");
-
-        EXPECT(ours != NULL && setenv("HEAP_TEST_FIRST_CALL", action, 1) == 0);
-        restart_with(ours, module_path(module));
-        restart_with(module_path(module), ours);
+        EXPECT(setenv("HEAP_TEST_FIRST_CALL", action, 1) == 0);
+        restart_beside(module);
         return;
     }
     void **block = must_find(RTLD_DEFAULT, "early_block");
@@ -159,31 +163,6 @@ void many_libraries_with_tls(void)
     }
     for (size_t i = 0; i < COUNT(threads); i++) {
         join_thread(threads[i]);
-    }
-}
-
-void a_deepbind_plugin_hands_over_blocks(void)
-{
-    void *plugin = must_open(module_path("plugin"), RTLD_DEEPBIND);
-    void *(*foreign_block)(size_t) = must_find(plugin, "plugin_allocate");
-    size_t (*foreign_bytes)(void) = must_find(plugin, "plugin_bytes_in_use");
-
-    free(foreign_block(5000));
-    size_t before = foreign_bytes();
-
-    /* Above the sizes that glibc caches, and so still counts as used. */
-    for (size_t size = 2000; size < 4 * MIB; size *= 4) {
-        void *block = memset(foreign_block(size), 7, size);
-
-        EXPECT(!in_arena(block) && foreign_bytes() >= before + size);
-        EXPECT_AT_MOST(size, malloc_usable_size(block));
-        block = realloc(block, 2 * size);
-        EXPECT(block != NULL && is_filled(block, 7, size));
-        errno = EDOM;
-        free(block);
-        free(foreign_block(size));
-        EXPECT(errno == EDOM);
-        EXPECT_SAME(foreign_bytes(), before);
     }
 }
 

@@ -67,6 +67,13 @@ bool is_restarted(void);
 size_t scaled(size_t rounds);
 void announce(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
+/* loading.c */
+/* Where libtool leaves a module. The text lasts until the next call. */
+const char *module_path(const char *name);
+void *must_open(const char *path, int flags);
+/* Restarts in two children: with the module preloaded after our library, and before it. */
+void restart_beside(const char *module);
+
 /* helpers.c */
 /* These keep a value from the compiler, which would otherwise object to the mistake under test. */
 void *hide(void *pointer);
