@@ -1,7 +1,6 @@
 #include "inspect/verdict.h"
 
 #include "dict/inspect.h"
-#include "heap/arena/tables.h"
 #include "heap/observe/inspect.h"
 #include "os/system.h"
 
@@ -27,26 +26,9 @@ bool verdict_check(const slm_view *view, enum subject_kind kind, slm_text *why)
     return view->has_annex ? slm_heap_view_check(view, why) : slm_view_check(view, why);
 }
 
-static bool is_held(const slm_view *view, uintptr_t address)
-{
-    slm_mutex mutex;
-
-    return view->read(view->context, address, &mutex, sizeof mutex) && mutex.word != 0;
-}
-
-/* A heap leaves the pool's lock alone. It has one for its runs and one for each slot set. */
 static bool is_locked(const slm_view *view)
 {
-    if (!view->has_annex) {
-        return view->header.lock != 0;
-    }
-    bool held = is_held(view, (uintptr_t)view->header.root + offsetof(slm_tables, lock));
-
-    for (size_t set = 0; !held && set < view->annex.set_count; set++) {
-        held = is_held(view, view->annex.sets + set * view->annex.set_stride -
-                                 offsetof(slm_shard, set) + offsetof(slm_shard, lock));
-    }
-    return held;
+    return view->has_annex ? slm_heap_view_is_locked(view) : view->header.lock != 0;
 }
 
 static look take_look(const subject *source)

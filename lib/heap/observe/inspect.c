@@ -123,6 +123,24 @@ size_t slm_heap_view_owners(const slm_view *view, slm_heap_owner *owners, size_t
     return count;
 }
 
+static bool is_held(const slm_view *view, uintptr_t address)
+{
+    slm_mutex mutex;
+
+    return view->read(view->context, address, &mutex, sizeof mutex) && mutex.word != 0;
+}
+
+bool slm_heap_view_is_locked(const slm_view *view)
+{
+    bool held = is_held(view, (uintptr_t)view->header.root + offsetof(slm_tables, lock));
+
+    for (size_t set = 0; !held && set < view->annex.set_count; set++) {
+        held = is_held(view, view->annex.sets + set * view->annex.set_stride -
+                                 offsetof(slm_shard, set) + offsetof(slm_shard, lock));
+    }
+    return held;
+}
+
 static bool read_entry(heap_view *heap, size_t index, slm_entry *entry, slm_text *why)
 {
     if (index < heap->entries_from || index >= heap->entries_to) {

@@ -13,6 +13,8 @@ bool slm_heap_view_usage(const slm_view *view, slm_heap_usage *usage, slm_text *
 /* Fills in up to `room` owners and returns how many there are, dead ones that have not been
  * reclaimed included. A name is whatever bytes the process gave itself. */
 size_t slm_heap_view_owners(const slm_view *view, slm_heap_owner *owners, size_t room);
+/* A heap leaves the pool's lock alone. It has one for its runs and one for each shard. */
+bool slm_heap_view_is_locked(const slm_view *view);
 /* Checks the pool, then the tables. A heap that others are using can look damaged. */
 bool slm_heap_view_check(const slm_view *view, slm_text *why);
 
