@@ -17,6 +17,7 @@ include lib/pool/Makefile.inc
 include lib/zone/Makefile.inc
 include lib/dict/Makefile.inc
 include lib/region/Makefile.inc
+include lib/profile/Makefile.inc
 
 SHARED_LDFLAGS = -version-info 1:0:0 -Wl,--version-script=$(top_srcdir)/lib/versions.map
 EXTRA_DIST += lib/versions.map

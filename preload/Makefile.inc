@@ -16,7 +16,7 @@ libslabmalloc_la_CFLAGS = $(AM_CFLAGS) -fno-builtin -fasynchronous-unwind-tables
 libslabmalloc_la_LIBADD = lib/libheap.la lib/libcore.la
 # Our constructor runs first, so that our fork handlers run closest to the fork. The
 # compiler's start files would take those handlers away at exit, when a program can still fork.
-# symbols.c reads only the GNU kind of hash table.
+# symbols.c reads only the GNU kind of hash table. The profiler has its own copy of the unwinder.
 libslabmalloc_la_LDFLAGS = $(SHARED_LDFLAGS) -Wl,-z,initfirst -Wl,-z,nodelete -Wc,-nostartfiles \
-	-Wl,--hash-style=gnu
+	-Wl,--hash-style=gnu -Wc,-static-libgcc
 pkgconfig_DATA += preload/slabmalloc.pc

@@ -42,6 +42,8 @@ lib_libheap_la_SOURCES = \
 	lib/heap/entry/fork.c lib/heap/entry/fork.h \
 	lib/heap/entry/free.c lib/heap/entry/free.h \
 	lib/heap/entry/load.c lib/heap/entry/load.h \
+	lib/heap/entry/profiler.c lib/heap/entry/profiler.h \
 	lib/heap/entry/report.c lib/heap/entry/report.h \
 	lib/heap/entry/resize.c lib/heap/entry/resize.h \
+	lib/heap/entry/sampler.c lib/heap/entry/sampler.h \
 	lib/heap/entry/start.c lib/heap/entry/start.h

@@ -2,6 +2,7 @@
 
 #include "os/size.h"
 #include "os/system.h"
+#include "profile/format.h"
 
 #include <string.h>
 
@@ -131,13 +132,38 @@ static const char *read_inherit(slm_options *options, const char *value)
     return read_choice(value, OFF, ON, &options->no_inherit, "it is not 0 or 1");
 }
 
+/* `slabmalloc run --profile` adds a colon and its file. */
+static const char *read_profile(slm_options *options, const char *value)
+{
+    static const char complaint[] =
+        "it is not 0, 1 or an interval from 16 bytes to 1g, such as 128k";
+    size_t length = strcspn(value, ":");
+    char interval[64] = {0};
+
+    if (length >= sizeof interval) {
+        return complaint;
+    }
+    memcpy(interval, value, length);
+    options->profile_path = value[length] == ':' ? value + length + 1 : NULL;
+    if (is_one_of(interval, ON " " OFF)) {
+        options->profile_interval = is_one_of(interval, ON) ? SLM_PROFILE_INTERVAL : 0;
+        return NULL;
+    }
+    return slm_size_parse(interval, &options->profile_interval) == NULL &&
+                   options->profile_interval >= SLM_LEAST_INTERVAL &&
+                   options->profile_interval <= SLM_MOST_INTERVAL
+               ? NULL
+               : complaint;
+}
+
 static const struct variable {
     char name[16];
     const char *(*read)(slm_options *options, const char *value);
 } variables[] = {
-    {"SIZE", read_size},   {"SHARED", read_shared},        {"PREFAULT", read_prefault},
-    {"STATS", read_stats}, {"CHECK", read_check},          {"MISUSE", read_misuse},
-    {"FULL", read_full},   {"HUGEPAGES", read_huge_pages}, {"INHERIT", read_inherit},
+    {"SIZE", read_size},       {"SHARED", read_shared},        {"PREFAULT", read_prefault},
+    {"STATS", read_stats},     {"CHECK", read_check},          {"MISUSE", read_misuse},
+    {"FULL", read_full},       {"HUGEPAGES", read_huge_pages}, {"INHERIT", read_inherit},
+    {"PROFILE", read_profile},
 };
 
 static void warn_unknown(const char *entry, size_t name_length, void (*warn)(const char *line))

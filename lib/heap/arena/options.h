@@ -15,8 +15,10 @@ typedef struct slm_options {
     const char *shared;
     enum slm_prefault prefault;
     enum slm_report_format report;
-    const char *report_path; /* NULL for stderr */
-    const char *gauge_path;  /* see gauge.h */
+    const char *report_path;  /* NULL for stderr */
+    const char *gauge_path;   /* see gauge.h */
+    size_t profile_interval;  /* 0 for no profile */
+    const char *profile_path; /* see profile/tree.h */
     bool check;
     bool log_misuse;
     bool abort_when_full;

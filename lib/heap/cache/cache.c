@@ -225,7 +225,7 @@ static size_t refill_runs(slm_cache *cache, unsigned size_class)
 
 size_t slm_cache_unpublished_requests(const slm_cache *cache, unsigned size_class)
 {
-    return cache->info[size_class].granted - (SLM_LOAD(cache->bins[size_class].state) >> 16);
+    return cache->info[size_class].granted - slm_cache_pops_left(cache, size_class);
 }
 
 void slm_cache_count_requests(const slm_cache *cache, unsigned size_class, size_t count)
@@ -268,6 +268,17 @@ void *slm_cache_take(slm_cache *cache, unsigned size_class)
     return block;
 }
 
+size_t slm_cache_limit_pops(slm_cache *cache, unsigned size_class, size_t most)
+{
+    size_t left = slm_cache_pops_left(cache, size_class);
+    uint16_t excess = (uint16_t)(left - slm_min(left, most));
+
+    cache->info[size_class].granted -= excess;
+    SLM_STORE(cache->bins[size_class].state,
+              cache->bins[size_class].state - ((uint32_t)excess << 16));
+    return left - excess;
+}
+
 /* A thread's first free of a size goes home. If the block came from another thread, keeping it
  * would have the two write to one cache line from then on. */
 bool slm_cache_put(slm_cache *cache, unsigned size_class, void *block)
@@ -305,6 +316,7 @@ bool slm_cache_put_long(slm_cache *cache, void *block, size_t length)
 
 void slm_cache_empty(slm_cache *cache)
 {
+    cache->sampling_interval = 0;
     slm_large_clear(&cache->large, &slm_heap_arena);
     for (unsigned size_class = 0; size_class < slm_heap_arena.classes.count; size_class++) {
         size_t requests = slm_cache_unpublished_requests(cache, size_class);

@@ -48,6 +48,7 @@ typedef struct slm_cache {
     unsigned denials; /* misses at which that room could not grow */
     uint16_t period;  /* pops between two slow paths */
     uint32_t last_tick;
+    uint32_t sampling_interval; /* for which `sampling.distances` were drawn, or 0 */
     void *stray; /* a block that turned out to be free already, until it is reported */
 
     long thread;  /* its id; 0 for a cache that nobody has */
@@ -56,6 +57,11 @@ typedef struct slm_cache {
     struct slm_cache *next_idle;
     slm_large_cache large;
     void *slots[SLM_CACHE_SLOTS];
+    /* The profiler's. It comes last, where nothing else would touch it. */
+    struct {
+        uint64_t chance;
+        uint32_t distances[SLM_CLASS_COUNT]; /* to a bin's next sample, once its pops are used up */
+    } sampling;
 } slm_cache;
 
 /* Stands in for threads that have no cache. It has no room, so they always take the slow paths. */
@@ -104,14 +110,21 @@ SLM_INLINE bool slm_cache_push(slm_cache *cache, size_t size_class, void *block,
     return true;
 }
 
+SLM_INLINE size_t slm_cache_pops_left(const slm_cache *cache, unsigned size_class)
+{
+    return SLM_LOAD(cache->bins[size_class].state) >> 16;
+}
+
 /* Sends the thread's next pop from each bin down the slow path. Anybody may, at any time. */
 void slm_cache_force_misses(slm_cache *cache);
 
-/* The rest need the cache's lock. These six are for its own thread. */
+/* The rest need the cache's lock. These first ones are for its own thread. */
 
 void slm_cache_format(slm_cache *cache);
 /* Counts a request, and serves it from the bin, which is refilled if it is one of chunks. */
 void *slm_cache_take(slm_cache *cache, unsigned size_class);
+/* Leaves the bin at most so many pops before its next miss, and returns how many it has. */
+size_t slm_cache_limit_pops(slm_cache *cache, unsigned size_class, size_t most);
 /* Makes room and pushes. False if the block should go straight to the arena. */
 bool slm_cache_put(slm_cache *cache, unsigned size_class, void *block);
 /* The same for a long run. */

@@ -3,6 +3,7 @@
 #include "heap/cache/decay.h"
 #include "heap/cache/threads.h"
 #include "heap/entry/report.h"
+#include "heap/entry/sampler.h"
 #include "heap/entry/start.h"
 #include "heap/memory/backing.h"
 #include "heap/memory/faults.h"
@@ -112,6 +113,9 @@ SLM_COLD static void *refuse(const slm_arena *arena, const slm_cache *cache, siz
     if (slm_heap_gauge != NULL) {
         slm_gauge_count_failure(arena);
     }
+    if (slm_profiler_is_active()) {
+        slm_profiler_refused(size);
+    }
     if (slm_heap_options.abort_when_full) {
         slm_say("the arena is full: no room for %zu bytes", size);
         slm_report_write(2, SLM_REPORT_TEXT);
@@ -121,14 +125,9 @@ SLM_COLD static void *refuse(const slm_arena *arena, const slm_cache *cache, siz
     return NULL;
 }
 
-static void *serve(request *wanted)
+static void *find_block(request *wanted)
 {
     slm_arena *arena = &slm_heap_arena;
-
-    if (!slm_heap_start()) {
-        errno = ENOMEM;
-        return NULL;
-    }
     unsigned size_class = class_for(arena, wanted->size);
     bool possible = wanted->size <= arena->span;
     slm_cache *cache = slm_enter();
@@ -156,6 +155,25 @@ static void *serve(request *wanted)
     }
     block = possible ? take_last_resort(arena, wanted, size_class) : NULL;
     return block != NULL ? block : refuse(arena, cache, wanted->size, size_class);
+}
+
+SLM_NOINLINE static void *find_and_sample(request *wanted)
+{
+    slm_sampler_request noted =
+        slm_sampler_before(class_for(&slm_heap_arena, wanted->size), wanted->alignment != 0);
+    void *block = find_block(wanted);
+
+    slm_sampler_after(&noted, block);
+    return block;
+}
+
+SLM_INLINE void *serve(request *wanted)
+{
+    if (!slm_heap_start()) {
+        errno = ENOMEM;
+        return NULL;
+    }
+    return slm_profiler_is_active() ? find_and_sample(wanted) : find_block(wanted);
 }
 
 /* Before the arena exists the class is nonsense, but then the common cache has nothing to pop. Nor

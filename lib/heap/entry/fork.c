@@ -1,6 +1,7 @@
 #include "heap/entry/fork.h"
 
 #include "heap/cache/threads.h"
+#include "heap/entry/profiler.h"
 #include "heap/shared/snapshot.h"
 
 #include <errno.h>
@@ -156,6 +157,9 @@ static void in_child(void)
 
     slm_snapshot_adopt(&slm_heap_arena);
     slm_threads_forget_others();
+    if (slm_profiler_is_active()) {
+        slm_profiler_after_fork();
+    }
     finish(_IO_list_resetlock);
     errno = saved;
 }

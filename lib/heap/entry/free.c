@@ -2,6 +2,7 @@
 
 #include "heap/cache/decay.h"
 #include "heap/cache/threads.h"
+#include "heap/entry/profiler.h"
 #include "heap/observe/poison.h"
 #include "heap/pages/purge.h"
 #include "heap/pages/runs.h"
@@ -133,6 +134,9 @@ void slm_free_slowly(void *block)
     if (verdict != SLM_LIVE) {
         slm_misuse_report("free", block, verdict);
         return;
+    }
+    if (slm_profiler_is_active()) {
+        slm_profiler_remove(block);
     }
     slm_cache *cache = slm_enter();
     bool kept = cache != &slm_common_cache && slm_entry_owner(entry) == arena->owner &&

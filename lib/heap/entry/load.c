@@ -2,6 +2,7 @@
 
 #include "heap/cache/threads.h"
 #include "heap/entry/fork.h"
+#include "heap/entry/profiler.h"
 #include "heap/entry/report.h"
 #include "heap/entry/start.h"
 #include "heap/observe/poison.h"
@@ -62,6 +63,9 @@ void slm_heap_unload(void)
         slm_shards_unlock_all(arena, owners);
         slm_threads_unlock_all();
         slm_misuse_report_found(NULL);
+    }
+    if (slm_profiler_is_active()) {
+        slm_profiler_at_exit();
     }
     slm_report_at_exit();
 }

@@ -4,6 +4,7 @@
 #include "heap/cache/threads.h"
 #include "heap/entry/alloc.h"
 #include "heap/entry/free.h"
+#include "heap/entry/sampler.h"
 #include "heap/memory/faults.h"
 #include "heap/observe/poison.h"
 #include "heap/pages/runs.h"
@@ -61,6 +62,9 @@ static bool resize_in_place(slm_arena *arena, void *block, size_t had, size_t co
     }
     slm_leave(cache);
     slm_decay(cache, false);
+    if (resized && slm_profiler_is_active()) {
+        slm_sampler_resized(block);
+    }
     return resized;
 }
 

@@ -1,6 +1,7 @@
 #include "heap/entry/start.h"
 
 #include "heap/cache/threads.h"
+#include "heap/entry/profiler.h"
 #include "heap/memory/backing.h"
 #include "heap/observe/gauge.h"
 #include "heap/shared/adopt.h"
@@ -54,6 +55,9 @@ void slm_heap_configure(char **environment)
     }
     if (slm_heap_options.gauge_path != NULL) {
         slm_gauge_attach(slm_heap_options.gauge_path);
+    }
+    if (slm_heap_options.profile_interval != 0) {
+        slm_profiler_configure(&slm_heap_options);
     }
 }
 
