@@ -9,7 +9,7 @@ tests_programs_programs_test_LDADD = $(SUITE_LIBS)
 
 EXTRA_DIST += tests/programs/work tests/programs/outside tests/programs/check-programs
 
-# Too slow for `make check`. The script lists the variables that narrow it.
+# Too slow for `make check`. PARTS='php ruby' narrows it; the script lists the rest.
 .PHONY: check-programs
 check-programs: all
 	$(top_srcdir)/tests/programs/check-programs '$(abs_top_builddir)'
