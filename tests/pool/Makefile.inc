@@ -27,6 +27,7 @@ tests_pool_pool_test_LDADD = $(SUITE_LIBS) -lpthread
 # What `make check` only samples. It takes some minutes.
 .PHONY: check-deaths
 check-deaths: tests/pool/kill_steps$(EXEEXT) tests/pool/kill_storm$(EXEEXT)
+	tests/pool/kill_steps calls
 	tests/pool/kill_steps repairs
 	tests/pool/kill_steps takeover-kills
 	tests/pool/kill_storm 100000

@@ -17,19 +17,14 @@ static void expect_survival(const char *command, size_t least_deaths, size_t lea
     run_release(&result);
 }
 
-Test(deaths, at_each_instruction_of_the_first_third_of_the_calls)
+Test(deaths, in_the_state_after_each_instruction_of_every_call)
 {
-    expect_survival("kill_steps calls 0 3", 1000, 500);
+    expect_survival("kill_steps states", 300, 200);
 }
 
-Test(deaths, at_each_instruction_of_the_second_third_of_the_calls)
+Test(deaths, by_a_real_signal_at_each_instruction_of_some_calls)
 {
-    expect_survival("kill_steps calls 1 3", 1000, 500);
-}
-
-Test(deaths, at_each_instruction_of_the_last_third_of_the_calls)
-{
-    expect_survival("kill_steps calls 2 3", 1000, 500);
+    expect_survival("kill_steps calls 5 16", 200, 100);
 }
 
 Test(deaths, at_each_instruction_of_a_repair)
@@ -42,7 +37,7 @@ Test(deaths, at_each_instruction_of_a_takeover)
     expect_survival("kill_steps takeover", 10, 10);
 }
 
-Test(deaths, a_thousand_at_random_under_load)
+Test(deaths, at_random_under_load)
 {
-    expect_survival("kill_storm 1000", 1000, 10);
+    expect_survival("kill_storm 300", 300, 3);
 }

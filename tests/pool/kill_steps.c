@@ -1,6 +1,7 @@
 /* SIGKILL at each instruction of every kind of call, and of the repair that follows.
  *
  *     kill_steps calls [PART PARTS]      one victim for each instruction of each call
+ *     kill_steps states [PART PARTS]     each state that those victims leave, with one victim
  *     kill_steps repairs [PART PARTS]    each state that a killed repair of each such state leaves
  *     kill_steps takeover                each state of a whole slm_pool_lock that takes over
  *     kill_steps takeover-kills          the same with one victim for each instruction
@@ -274,7 +275,7 @@ static void kill_the_repair(void *context, size_t instructions, bool finished)
     }
 }
 
-static void run_scenarios(stage *at, bool repairs, size_t part, size_t parts)
+static void run_scenarios(stage *at, const char *mode, size_t part, size_t parts)
 {
     static const size_t chunk_sizes[] = {8, PAGE / SLM_WORD_BITS, 512};
     stepkill_plan plan = {put_back, learn_token, make_call, verify_call, at};
@@ -291,11 +292,11 @@ static void run_scenarios(stage *at, bool repairs, size_t part, size_t parts)
             }
             at->chunk_size = chunk_sizes[kind];
             set_stage(at);
-            if (repairs) {
-                plan.verify = kill_the_repair;
-                stepkill_every_state(&plan, at->pool, fixture_size(at->pool));
-            } else {
+            if (strcmp(mode, "calls") == 0) {
                 stepkill_everywhere(&plan);
+            } else {
+                plan.verify = strcmp(mode, "repairs") == 0 ? kill_the_repair : verify_call;
+                stepkill_every_state(&plan, at->pool, fixture_size(at->pool));
             }
             EXPECT_ON(at, at->recovered > recovered, "no kill fell under the lock");
         }
@@ -361,9 +362,9 @@ int main(int argc, char **argv)
     if (strncmp(argv[1], "takeover", 8) == 0) {
         run_takeover(&at, strcmp(argv[1], "takeover-kills") == 0);
     } else {
-        EXPECT(strcmp(argv[1], "calls") == 0 || strcmp(argv[1], "repairs") == 0);
-        run_scenarios(&at, strcmp(argv[1], "repairs") == 0,
-                      argc == 4 ? strtoul(argv[2], NULL, 10) : 0,
+        EXPECT(strcmp(argv[1], "calls") == 0 || strcmp(argv[1], "states") == 0 ||
+               strcmp(argv[1], "repairs") == 0);
+        run_scenarios(&at, argv[1], argc == 4 ? strtoul(argv[2], NULL, 10) : 0,
                       argc == 4 ? strtoul(argv[3], NULL, 10) : 1);
     }
     printf("%zu deaths survived, %zu with the lock held\n", at.verified, at.recovered);

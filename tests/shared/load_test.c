@@ -10,8 +10,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#define USUAL_KILLS      soak_rounds(250, 1000)
-#define KILLS_PER_ROUND  250
+#define USUAL_KILLS      soak_rounds(100, 1000)
+#define KILLS_PER_ROUND  100
 #define VICTIMS          2
 #define LONGEST_PAUSE_US 1500
 
@@ -69,7 +69,9 @@ Test(load, random_kills_harm_nobody_else)
     member bystander = member_start();
     uintptr_t parcel = TELL(bystander, MAKE_PARCEL, 1);
 
-    for (size_t done = 0; done < kills; done += KILLS_PER_ROUND) {
+    for (size_t done = 0; done < kills || arena_settle().pool.recoveries == 0;
+         done += KILLS_PER_ROUND) {
+        cr_assert_lt(done, 10 * kills + 1000, "no victim died holding a lock");
         killer round = killer_start(done);
 
         for (size_t i = 0; i < KILLS_PER_ROUND; i++) {
@@ -85,7 +87,6 @@ Test(load, random_kills_harm_nobody_else)
     arena_expect_empty();
     size_t recoveries = arena_settle().pool.recoveries;
 
-    cr_assert_gt(recoveries, 0, "no victim died holding a lock");
     cr_log_info("%zu kills, %zu locks taken over", kills, recoveries);
 }
 

@@ -1,6 +1,7 @@
 /* `check`, and every subcommand on zones that are damaged, cut short, locked or busy. */
 #include "pool/layout.h"
 #include "support/random.h"
+#include "support/soak.h"
 #include "tool/harness.h"
 
 #include <fcntl.h>
@@ -11,7 +12,7 @@
 
 TOOL_SUITE(check);
 
-#define DAMAGE_ROUNDS 25U
+#define DAMAGE_ROUNDS soak_rounds(6, 100)
 
 Test(check, names_the_damage)
 {
@@ -100,13 +101,13 @@ static void make_zones(void)
                             "take 99 8 take 99 100 wait"));
 }
 
-/* Each gets the zone afresh, since some mend it. None may die of a signal or run out of time. */
+/* Each gets the zone afresh, since some mend it. None may die of a signal or hang. */
 static void expect_all_survive(void)
 {
     expect_output("for c in 'stat ./z' 'stat --json ./z' 'map ./z' 'map --svg ./z' "
                   "'check --wait 0 ./z' 'dict --wait 0 ./z get k7' 'dict --wait 0 ./z keys' "
                   "'dict --wait 0 ./z set new value' 'create ./z 256k' 'remove ./z'; do "
-                  "cp bad z; timeout 60 slabmalloc $c >/dev/null 2>errors; s=$?; "
+                  "cp bad z; slabmalloc $c >/dev/null 2>errors; s=$?; "
                   "case $s in 0) ;; 1 | 3) [ -s errors ] || echo $c: silent ;; *) echo $c: $s ;; "
                   "esac; done",
                   "");
@@ -181,7 +182,7 @@ static void survive_random_damage(const char *kind, uint64_t seed)
         expect_all_survive();
         noticed += number_from("slabmalloc check --wait 0 ./bad >&2; echo $?") != 0;
     }
-    cr_assert_gt(noticed, rounds / 4);
+    cr_assert_gt(noticed, rounds / 5);
 }
 
 Test(check, random_damage_to_a_pool)

@@ -1,5 +1,6 @@
 /* What calls cost, by counting locks, copied bytes and instructions. */
 #include "scenario.h"
+#include "support/soak.h"
 #include "support/stepkill.h"
 
 #include <sys/mman.h>
@@ -273,7 +274,7 @@ static void make_holes(size_t count)
 
 void holes_do_not_slow_allocation(void)
 {
-    expect_flat_cost(make_holes, allocate_past_holes, 200000);
+    expect_flat_cost(make_holes, allocate_past_holes, soak_rounds(20000, 200000));
 }
 
 static void churn_small_blocks(void)
