@@ -24,6 +24,7 @@ lib_libcore_la_SOURCES += \
 	lib/heap/shared/liveness.c lib/heap/shared/liveness.h \
 	lib/heap/shared/membership.c lib/heap/shared/membership.h \
 	lib/heap/shared/owners.c lib/heap/shared/owners.h \
+	lib/heap/shared/reset.c lib/heap/shared/reset.h \
 	lib/heap/shared/visit.c lib/heap/shared/visit.h
 
 # The heap of this process.

@@ -106,3 +106,41 @@ enum slm_life slm_process_life(slm_token token)
     errno = saved;
     return life;
 }
+
+/* Whether a line of the file starts with `start`. */
+static bool has_line(int fd, const char *start)
+{
+    const char *wanted = start; /* what is left to match on this line, or NULL */
+    char bytes[1024];
+
+    for (ssize_t length = 0; (length = slm_raw_read(fd, bytes, sizeof bytes)) > 0;) {
+        for (ssize_t i = 0; i < length; i++) {
+            wanted = wanted != NULL && *wanted == bytes[i] ? wanted + 1 : NULL;
+            if (wanted != NULL && *wanted == '\0') {
+                return true;
+            }
+            wanted = bytes[i] == '\n' ? start : wanted;
+        }
+    }
+    return false;
+}
+
+bool slm_process_maps(slm_token token, const void *address)
+{
+    int saved = errno;
+    char text[32];
+    slm_text out = slm_text_in(text, sizeof text);
+
+    slm_text_add(&out, "/proc/%ld/maps", slm_token_pid(token));
+    int fd = token >> PID_BITS == namespace_mark() ? slm_raw_open(text, O_RDONLY, 0) : -1;
+
+    out = slm_text_in(text, sizeof text);
+    slm_text_add(&out, "%08lx-", (unsigned long)(uintptr_t)address);
+    bool found = fd >= 0 && has_line(fd, text);
+
+    if (fd >= 0) {
+        slm_raw_close(fd);
+    }
+    errno = saved;
+    return found;
+}

@@ -20,4 +20,7 @@ long slm_token_pid(slm_token token);
  * the pid has been reused, or that the process has called exec. */
 enum slm_life slm_process_life(slm_token token);
 
+/* Whether that process has a mapping that starts at `address`. False if there is no telling. */
+bool slm_process_maps(slm_token token, const void *address);
+
 #endif

@@ -9,5 +9,8 @@ lib_libcore_la_SOURCES += \
 	lib/zone/liveness.c lib/zone/liveness.h \
 	lib/zone/name.c lib/zone/name.h \
 	lib/zone/newfile.c lib/zone/newfile.h \
+	lib/zone/pin.c lib/zone/pin.h \
 	lib/zone/refusal.c lib/zone/refusal.h \
+	lib/zone/stamp.c lib/zone/stamp.h \
+	lib/zone/users.c lib/zone/users.h \
 	lib/zone/zone.c lib/zone/zone.h

@@ -4,9 +4,10 @@
 #include "os/system.h"
 #include "pool/walk.h"
 #include "zone/address.h"
-#include "zone/bytelock.h"
 #include "zone/file.h"
 #include "zone/newfile.h"
+#include "zone/pin.h"
+#include "zone/stamp.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -152,6 +153,9 @@ static enum slm_zone_code map_existing(const slm_zone_request *request, slm_zone
     if (code == SLM_ZONE_OK) {
         code = check_pool(file, why);
     }
+    if (code == SLM_ZONE_OK && !request->read_only) {
+        code = slm_pin_probe(file->fd, &file->identity, why);
+    }
     if (code == SLM_ZONE_OK && file->sparse && !request->read_only) {
         code = slm_zone_reserve(file->fd, length, why); /* a copy may have come with holes */
     }
@@ -165,12 +169,25 @@ static enum slm_zone_code map_existing(const slm_zone_request *request, slm_zone
     return SLM_ZONE_OK;
 }
 
+/* Opening an overlay's file for writing copies it to the upper layer. A mapping that was made
+ * before would go on showing the lower one, so a reader has the copy made first, if it may. */
+static enum slm_zone_code load_upper_file(const slm_zone_request *request, slm_zone_file *file,
+                                          slm_text *why)
+{
+    slm_io_close(slm_zone_reopen(&file->identity));
+    slm_zone_file_close(file);
+    return slm_zone_file_load(file, O_RDONLY, request->any_owner, why);
+}
+
 static enum slm_zone_code open_existing(const slm_zone_request *request, slm_zone_file *file,
                                         slm_attachment *zone, slm_text *why)
 {
     enum slm_zone_code code =
         slm_zone_file_load(file, request->read_only ? O_RDONLY : O_RDWR, request->any_owner, why);
 
+    if (code == SLM_ZONE_OK && request->read_only && slm_io_is_overlay(file->fd)) {
+        code = load_upper_file(request, file, why);
+    }
     if (code == SLM_ZONE_OK) {
         code = map_existing(request, file, zone, why);
     }
@@ -239,6 +256,7 @@ static enum slm_zone_code fill(const slm_zone_request *request, const slm_attach
                                slm_text *why)
 {
     slm_pool_format(zone->pool, zone->size, slm_page_shift(), true);
+    slm_stamp_whole(zone);
     errno = request->init != NULL ? request->init(zone, request->context) : 0;
     return errno == 0 ? SLM_ZONE_OK : slm_zone_failed(why, "set up its contents");
 }
@@ -257,6 +275,24 @@ static void remap_by_name(slm_attachment *zone)
     }
 }
 
+/* A zone that only fork can pass on, since it has no name or a mode that shuts out even its owner,
+ * is accepted untested: among a process's descendants the pid tells who lives. */
+static enum slm_zone_code probe_new(const slm_newfile *pending, slm_attachment *zone, slm_text *why)
+{
+    slm_zone_identity unpublished = zone->identity;
+    slm_text before = *why;
+
+    memcpy(unpublished.path, pending->temporary, sizeof unpublished.path);
+    enum slm_zone_code code = slm_pin_probe(zone->fd, &unpublished, why);
+
+    zone->identity.pinned_by_aio = unpublished.pinned_by_aio;
+    if (code != SLM_ZONE_OK && (zone->identity.path[0] == '\0' || errno == EACCES)) {
+        *why = before;
+        return SLM_ZONE_OK;
+    }
+    return code;
+}
+
 static enum slm_zone_code build(const slm_zone_request *request, slm_newfile *pending,
                                 slm_zone_file *file, slm_attachment *zone, slm_text *why)
 {
@@ -265,7 +301,10 @@ static enum slm_zone_code build(const slm_zone_request *request, slm_newfile *pe
     if (code != SLM_ZONE_OK) {
         return code;
     }
-    code = fill(request, zone, why);
+    code = probe_new(pending, zone, why);
+    if (code == SLM_ZONE_OK) {
+        code = fill(request, zone, why);
+    }
     if (code == SLM_ZONE_OK) {
         code = slm_newfile_publish(pending, why);
     }

@@ -3,7 +3,7 @@
  *     | header page | pool, of the size asked for | pad to a page | extra area |
  *
  * malloc itself starts through this, so nothing here allocates, takes a lock of libc's or is a
- * cancellation point. It registers nothing and takes no byte lock. */
+ * cancellation point. It registers nothing and keeps no byte lock. */
 #ifndef SLM_ZONE_ATTACH_H
 #define SLM_ZONE_ATTACH_H
 
@@ -42,6 +42,11 @@ typedef struct slm_zone_request {
      * before anyone else can see it; so it uses the _locked calls. If another creator then wins
      * the race, that work is dropped and `created` is false. Returns 0 or an errno. Optional. */
     int (*init)(const slm_attachment *zone, void *context);
+    /* For slm_zone_join. Gets a zone that was not closed cleanly and may be torn anywhere, while
+     * nobody else has it open; so it takes no lock. The pool's lock word is 0, or SLM_DEAD_TOKEN if
+     * it was held. Checks and repairs the zone, or returns false with the fault. It may be killed
+     * and called again. NULL means slm_zone_recover_pool (zone/users.h). */
+    bool (*recover)(const slm_attachment *zone, void *context, slm_text *why);
     void *context;
 } slm_zone_request;
 

@@ -1,6 +1,5 @@
 #include "zone/bytelock.h"
 
-#include "os/system.h"
 #include "zone/io.h"
 
 #include <errno.h>
@@ -12,10 +11,12 @@
 #endif
 
 /* Returns the type that the kernel leaves in the lock, or -1. */
-static int control(int fd, int command, short type, uint64_t byte)
+static int control(int fd, int command, short type, uint64_t first, uint64_t last)
 {
-    struct flock64 lock = {
-        .l_type = type, .l_whence = SEEK_SET, .l_start = (off64_t)byte, .l_len = 1};
+    struct flock64 lock = {.l_type = type,
+                           .l_whence = SEEK_SET,
+                           .l_start = (off64_t)first,
+                           .l_len = (off64_t)(last - first + 1)};
 
     while (syscall(LOCK_CALL, fd, command, &lock) != 0) {
         if (errno != EINTR) {
@@ -27,36 +28,37 @@ static int control(int fd, int command, short type, uint64_t byte)
 
 bool slm_bytelock_take(int fd, uint64_t byte)
 {
-    return control(fd, F_OFD_SETLK, F_WRLCK, byte) >= 0;
+    return slm_bytelock_take_range(fd, byte, byte);
+}
+
+bool slm_bytelock_wait(int fd, uint64_t byte)
+{
+    return control(fd, F_OFD_SETLKW, F_WRLCK, byte, byte) >= 0;
 }
 
 bool slm_bytelock_share(int fd, uint64_t byte)
 {
-    return control(fd, F_OFD_SETLKW, F_RDLCK, byte) >= 0;
+    return control(fd, F_OFD_SETLKW, F_RDLCK, byte, byte) >= 0;
 }
 
 void slm_bytelock_drop(int fd, uint64_t byte)
 {
-    control(fd, F_OFD_SETLK, F_UNLCK, byte);
+    slm_bytelock_drop_range(fd, byte, byte);
+}
+
+bool slm_bytelock_take_range(int fd, uint64_t first, uint64_t last)
+{
+    return control(fd, F_OFD_SETLK, F_WRLCK, first, last) >= 0;
+}
+
+void slm_bytelock_drop_range(int fd, uint64_t first, uint64_t last)
+{
+    control(fd, F_OFD_SETLK, F_UNLCK, first, last);
 }
 
 int slm_bytelock_is_held(int fd, uint64_t byte)
 {
-    int type = control(fd, F_OFD_GETLK, F_WRLCK, byte);
+    int type = control(fd, F_OFD_GETLK, F_WRLCK, byte, byte);
 
     return type < 0 ? -1 : type != F_UNLCK;
-}
-
-void *slm_bytelock_anchor(int fd)
-{
-    void *page = slm_raw_mmap(NULL, slm_page_size(), PROT_NONE, MAP_SHARED, fd, 0);
-
-    if (page == MAP_FAILED) {
-        return NULL;
-    }
-    if (slm_raw_madvise(page, slm_page_size(), MADV_DONTFORK) != 0) {
-        slm_raw_munmap(page, slm_page_size());
-        return NULL;
-    }
-    return page;
 }

@@ -145,11 +145,12 @@ int slm_zone_reopen(const slm_zone_identity *identity)
     return reopen(identity->path, O_NOFOLLOW, identity);
 }
 
-int slm_zone_reopen_from(int fd, const slm_zone_identity *identity)
+int slm_zone_reopen_any(int fd, const slm_zone_identity *identity)
 {
-    if (!slm_zone_is_file(fd, identity)) {
-        errno = EBADF;
-        return -1;
+    int by_name = slm_zone_reopen(identity);
+
+    if (by_name >= 0 || !slm_zone_is_file(fd, identity)) {
+        return by_name;
     }
     slm_fd_path path = slm_io_path_of(fd);
 

@@ -36,8 +36,8 @@ void slm_zone_file_describe(slm_zone_file *file, const slm_zone_header *header,
 
 /* A new description of the file, for reading and writing; -1 if it has gone or been replaced. */
 int slm_zone_reopen(const slm_zone_identity *identity);
-/* The same by way of a descriptor, which also finds a file that has no name. */
-int slm_zone_reopen_from(int fd, const slm_zone_identity *identity);
+/* The same, or else by way of a descriptor, which also finds a file that has no name. */
+int slm_zone_reopen_any(int fd, const slm_zone_identity *identity);
 /* Whether `fd` is still open on that file: the program may have closed or reused it. */
 bool slm_zone_is_file(int fd, const slm_zone_identity *identity);
 

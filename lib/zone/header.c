@@ -8,15 +8,20 @@
 #define FNV_BASIS 0xcbf29ce484222325U
 #define FNV_PRIME 0x100000001b3U
 
-uint64_t slm_header_checksum(const slm_zone_header *header)
+uint64_t slm_header_hash(const void *data, size_t size)
 {
-    const unsigned char *bytes = (const unsigned char *)header;
+    const unsigned char *bytes = data;
     uint64_t sum = FNV_BASIS;
 
-    for (size_t i = 0; i < offsetof(slm_zone_header, checksum); i++) {
+    for (size_t i = 0; i < size; i++) {
         sum = (sum ^ bytes[i]) * FNV_PRIME;
     }
     return sum;
+}
+
+uint64_t slm_header_checksum(const slm_zone_header *header)
+{
+    return slm_header_hash(header, offsetof(slm_zone_header, checksum));
 }
 
 size_t slm_header_extra_offset(const slm_zone_header *header)

@@ -26,10 +26,19 @@ _Static_assert(offsetof(slm_zone_header, address) == 24, "address");
 _Static_assert(offsetof(slm_zone_header, tag) == 48, "tag");
 _Static_assert(sizeof(slm_zone_header) == 120, "header");
 
-/* The process table (zone/liveness.h) is the only part of the page that changes. */
+/* See zone/stamp.h. All zero in a zone that only the first release has used. */
+typedef struct slm_zone_stamp {
+    uint64_t place;     /* a hash of the boot, the device and the inode */
+    uint64_t closed_ns; /* the file's change time; 0 while the zone is open */
+} slm_zone_stamp;
+
+/* The stamp and the process table (zone/liveness.h) are the parts of the page that change. */
+#define SLM_STAMP_OFFSET         128U
 #define SLM_PROCESS_TABLE_OFFSET 512U
 #define SLM_PROCESS_TABLE_SLOTS  448U
 
+/* 64-bit FNV-1a. */
+uint64_t slm_header_hash(const void *data, size_t size);
 uint64_t slm_header_checksum(const slm_zone_header *header);
 
 /* The offset of the extra area, and the file's length. The second is 0 if no mapping could be so

@@ -26,6 +26,7 @@ static bool read_status(int fd, const char *path, int flags, slm_file_status *st
         .inode = found.stx_ino,
         .size = found.stx_size,
         .stored = found.stx_blocks * STAT_BLOCK,
+        .changed_ns = (uint64_t)found.stx_ctime.tv_sec * 1000000000 + found.stx_ctime.tv_nsec,
         .owner = found.stx_uid,
         .mode = found.stx_mode,
     };
@@ -82,25 +83,46 @@ ssize_t slm_io_read_at(int fd, void *buffer, size_t size, uint64_t offset)
     return (ssize_t)done;
 }
 
-bool slm_io_allocate(int fd, uint64_t offset, uint64_t size)
+static bool allocate(int fd, int mode, uint64_t offset, uint64_t size)
 {
 #if UINTPTR_MAX > UINT32_MAX
-    return syscall(SYS_fallocate, fd, 0, offset, size) == 0;
+    return syscall(SYS_fallocate, fd, mode, offset, size) == 0;
 #else
-    return syscall(SYS_fallocate, fd, 0, HALVES(offset), HALVES(size)) == 0;
+    return syscall(SYS_fallocate, fd, mode, HALVES(offset), HALVES(size)) == 0;
 #endif
+}
+
+bool slm_io_allocate(int fd, uint64_t offset, uint64_t size)
+{
+    return allocate(fd, 0, offset, size);
+}
+
+bool slm_io_punch_hole(int fd, uint64_t offset, uint64_t size)
+{
+    return allocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, size);
+}
+
+static bool describe_file_system(int fd, struct statfs *system)
+{
+#ifdef SYS_fstatfs64
+    return syscall(SYS_fstatfs64, fd, sizeof *system, system) == 0;
+#else
+    return syscall(SYS_fstatfs, fd, system) == 0;
+#endif
+}
+
+bool slm_io_is_overlay(int fd)
+{
+    struct statfs system = {0};
+
+    return describe_file_system(fd, &system) && system.f_type == OVERLAYFS_SUPER_MAGIC;
 }
 
 uint64_t slm_io_free_space(int fd)
 {
     struct statfs system = {0};
-#ifdef SYS_fstatfs64
-    long result = syscall(SYS_fstatfs64, fd, sizeof system, &system);
-#else
-    long result = syscall(SYS_fstatfs, fd, &system);
-#endif
 
-    if (result != 0) {
+    if (!describe_file_system(fd, &system)) {
         return UINT64_MAX;
     }
     uint64_t room =

@@ -10,7 +10,8 @@ typedef struct slm_file_status {
     uint64_t device;
     uint64_t inode;
     uint64_t size;
-    uint64_t stored; /* bytes with storage behind them */
+    uint64_t stored;     /* bytes with storage behind them */
+    uint64_t changed_ns; /* its ctime */
     unsigned owner;
     unsigned mode; /* with the file's type */
 } slm_file_status;
@@ -31,6 +32,9 @@ void slm_io_close(int fd);
 ssize_t slm_io_read_at(int fd, void *buffer, size_t size, uint64_t offset);
 /* Puts storage behind a range, and lengthens the file if need be. */
 bool slm_io_allocate(int fd, uint64_t offset, uint64_t size);
+/* Takes the storage from behind a range, which then reads as zero. */
+bool slm_io_punch_hole(int fd, uint64_t offset, uint64_t size);
+bool slm_io_is_overlay(int fd);
 /* The bytes by which a file here can still grow; UINT64_MAX if nobody knows. */
 uint64_t slm_io_free_space(int fd);
 

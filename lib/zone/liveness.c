@@ -5,6 +5,7 @@
 #include "zone/bytelock.h"
 #include "zone/header.h"
 #include "zone/io.h"
+#include "zone/users.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -37,13 +38,6 @@ static void unlock_members(void)
 static uint64_t byte_of(slm_token token)
 {
     return SLM_BYTE_TOKENS + ((uint64_t)token >> 32 << 24) + (uint32_t)token;
-}
-
-static int reopen(const slm_attachment *zone)
-{
-    int fd = slm_zone_reopen(&zone->identity);
-
-    return fd >= 0 ? fd : slm_zone_reopen_from(zone->fd, &zone->identity);
 }
 
 /* For a process that cannot open the file: the descriptor that it inherited can still ask. */
@@ -125,21 +119,21 @@ static void mark_dead(const slm_attachment *zone, slm_token token)
 }
 
 /* A lock under our token, before we ever took it, was left by an earlier bearer of our pid. The
- * byte is then shared, because without /proc two namespaces can give two processes one token. */
-static void *lock_byte(const slm_attachment *zone, int fd, slm_token token)
+ * byte is then shared, because without /proc two namespaces can give two processes one token. The
+ * users' byte is locked here too, since the zone's own descriptor may be closed. */
+static bool lock_bytes(slm_member *member, int fd)
 {
-    if (slm_bytelock_take(fd, byte_of(token))) {
-        mark_dead(zone, token);
-    }
-    return slm_bytelock_share(fd, byte_of(token)) ? slm_bytelock_anchor(fd) : NULL;
-}
+    const slm_attachment *zone = member->zone;
+    uint64_t byte = byte_of(member->token);
 
-static void unlock_byte(slm_member *member)
-{
-    if (member->anchor != NULL) {
-        slm_raw_munmap(member->anchor, slm_page_size());
-        member->anchor = NULL;
+    if (zone->identity.pinned_by_aio && SLM_LOAD(zone->pool->lock) == member->token) {
+        slm_pin_await_end(fd, byte);
     }
+    if (slm_bytelock_take(fd, byte)) {
+        mark_dead(zone, member->token);
+    }
+    return slm_bytelock_share(fd, byte) && slm_bytelock_share(fd, SLM_BYTE_USERS) &&
+           slm_pin_file(&member->pin, fd, &zone->identity);
 }
 
 /* With `exact`, fails if another thread forked meanwhile: its child would have the descriptor,
@@ -148,11 +142,12 @@ static bool add_process(slm_member *member, slm_token token, bool exact)
 {
     const slm_attachment *zone = member->zone;
     unsigned forks = __atomic_load_n(&forks_ended, __ATOMIC_SEQ_CST);
-    int fd = reopen(zone);
+    int fd = slm_zone_reopen_any(zone->fd, &zone->identity);
 
     member->token = token;
-    member->anchor = fd >= 0 ? lock_byte(zone, fd, token) : NULL;
-    if (member->anchor != NULL) {
+    member->pin = (slm_pin){0};
+    member->error = fd >= 0 && lock_bytes(member, fd) ? 0 : errno;
+    if (member->error == 0) {
         table_enter(zone, fd, token);
     } else if (life_by_descriptor(zone, token) != SLM_ALIVE) {
         table_remove(zone, token);
@@ -162,7 +157,8 @@ static bool add_process(slm_member *member, slm_token token, bool exact)
 
     if (raced && fd >= 0) {
         slm_bytelock_drop(fd, byte_of(token));
-        unlock_byte(member);
+        slm_bytelock_drop(fd, SLM_BYTE_USERS);
+        slm_unpin(&member->pin);
     }
     slm_io_close(fd);
     return !raced;
@@ -193,6 +189,12 @@ static const slm_attachment *zone_of(const slm_pool *pool)
     return zone;
 }
 
+bool slm_liveness_is_unpinned_user(const slm_attachment *zone, slm_token token)
+{
+    return zone->identity.pinned_by_aio && token != slm_process_token() &&
+           slm_process_maps(token, zone->base);
+}
+
 /* Between a verdict and the takeover, a new process could get the dead one's pid and the lock, and
  * be robbed. So the lock is marked while we hold the dead one's byte, and taken at the next try.
  */
@@ -206,8 +208,11 @@ static enum slm_life life(const slm_pool *pool, slm_token holder)
     if (zone == NULL || table_find(zone, holder) == NULL) {
         return SLM_LIFE_UNKNOWN;
     }
+    if (slm_liveness_is_unpinned_user(zone, holder)) {
+        return SLM_ALIVE;
+    }
     enum slm_life verdict = life_by_descriptor(zone, holder);
-    int fd = verdict != SLM_ALIVE ? reopen(zone) : -1;
+    int fd = verdict != SLM_ALIVE ? slm_zone_reopen_any(zone->fd, &zone->identity) : -1;
 
     if (fd < 0) {
         return verdict;
@@ -252,43 +257,47 @@ static void install_hooks(void)
     pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
 }
 
-/* Every user's mapping shares one byte. If nobody else has it, all that the lock remembers is
- * from before a reboot, a copy or the death of the last user. */
-static void join_users(const slm_attachment *zone)
+/* Only a zone that is shared by fork alone may do without, since there the pid serves. */
+static enum slm_zone_code check_pin(slm_member *member, slm_text *why)
 {
-    slm_pool *pool = zone->pool;
+    const slm_attachment *zone = member->zone;
 
-    if (!zone->created && slm_bytelock_take(zone->fd, SLM_BYTE_USERS)) {
-        pool->lock = pool->lock != 0 ? SLM_DEAD_TOKEN : 0;
-        pool->wait = 0;
-        sem_init(&pool->mutex.semaphore, 1, 0);
+    if (zone->identity.path[0] == '\0' || (zone->created && member->error == EACCES) ||
+        (member->error == 0 && life_by_descriptor(zone, member->token) == SLM_ALIVE)) {
+        return SLM_ZONE_OK;
     }
-    slm_bytelock_share(zone->fd, SLM_BYTE_USERS);
+    slm_unpin(&member->pin);
+    errno = member->error != 0 ? member->error : ENOLCK;
+    return slm_pin_refuse(&zone->identity, why);
 }
 
-void slm_liveness_join(slm_member *member, const slm_attachment *zone)
+enum slm_zone_code slm_liveness_join(slm_member *member, const slm_attachment *zone, slm_text *why)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
-    int saved = errno;
 
     pthread_once(&once, install_hooks);
     slm_token token = slm_lock_token();
 
-    join_users(zone);
     member->zone = zone;
     for (unsigned races = 0; !add_process(member, token, races < MOST_FORK_RACES); races++) {
         slm_io_sleep(1);
     }
-    lock_members(token);
-    member->next = members;
-    __atomic_store_n(&members, member, __ATOMIC_RELEASE);
-    unlock_members();
-    errno = saved;
+    enum slm_zone_code code = check_pin(member, why);
+
+    if (code == SLM_ZONE_OK) {
+        lock_members(token);
+        member->next = members;
+        __atomic_store_n(&members, member, __ATOMIC_RELEASE);
+        unlock_members();
+    }
+    return code;
 }
 
 void slm_liveness_leave(slm_member *member)
 {
-    lock_members(slm_lock_token()); /* after which the anchor is this process's own */
+    const slm_attachment *zone = member->zone;
+
+    lock_members(slm_lock_token()); /* after which the pin is this process's own */
     slm_member **link = &members;
 
     while (*link != member) {
@@ -296,5 +305,8 @@ void slm_liveness_leave(slm_member *member)
     }
     __atomic_store_n(link, member->next, __ATOMIC_RELEASE);
     unlock_members();
-    unlock_byte(member);
+    slm_unpin(&member->pin);
+    if (zone->identity.pinned_by_aio && slm_zone_is_file(zone->fd, &zone->identity)) {
+        slm_pin_await_end(zone->fd, byte_of(member->token));
+    }
 }

@@ -9,19 +9,22 @@
 
 #include "os/process.h"
 #include "zone/attach.h"
-
-/* Put into the lock in place of a dead holder's token, before anybody else can come to have it. */
-#define SLM_DEAD_TOKEN UINTPTR_MAX
+#include "zone/pin.h"
 
 typedef struct slm_member {
     struct slm_member *next;
     const slm_attachment *zone;
-    slm_token token; /* of the process that `anchor` is mapped in */
-    void *anchor;    /* keeps the byte lock; or NULL */
+    slm_token token; /* of the process that made `pin` */
+    slm_pin pin;
+    int error; /* why there is no pin, or 0 */
 } slm_member;
 
 /* For a zone that has just been mapped for writing. It holds for children too, until they leave. */
-void slm_liveness_join(slm_member *member, const slm_attachment *zone);
+enum slm_zone_code slm_liveness_join(slm_member *member, const slm_attachment *zone, slm_text *why);
 void slm_liveness_leave(slm_member *member);
+
+/* The first release knew no pin but a mapping, so on overlayfs its processes hold no lock. There,
+ * another process that is seen to have the zone mapped is alive all the same. */
+bool slm_liveness_is_unpinned_user(const slm_attachment *zone, slm_token token);
 
 #endif

@@ -10,10 +10,11 @@
 #define SLM_ZONE_DIRECTORY "/dev/shm"
 #define SLM_ZONE_PREFIX    "slabmalloc."
 
-/* What it takes to find a zone's file again. */
+/* What it takes to find a zone's file again, and to keep locks on it. */
 typedef struct slm_zone_identity {
     uint64_t device;
     uint64_t inode;
+    bool pinned_by_aio;  /* a mapping does not keep its locks: see zone/pin.h */
     char path[PATH_MAX]; /* absolute; empty for an anonymous zone */
 } slm_zone_identity;
 

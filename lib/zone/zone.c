@@ -1,9 +1,9 @@
 /* The public calls. */
 #include "zone/zone.h"
 
-#include "zone/bytelock.h"
 #include "zone/file.h"
 #include "zone/liveness.h"
+#include "zone/users.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -46,6 +46,25 @@ bool slm_zone_request_from(slm_zone_request *request, const char *name, size_t s
                                                      create ? "creating" : "opening"));
 }
 
+/* Leaves the zone mapped only if it succeeds. */
+static enum slm_zone_code join_users(slm_zone *zone, const slm_zone_request *request, slm_text *why)
+{
+    char buffer[SLM_ZONE_CAUSE_SIZE];
+    slm_text cause = slm_text_in(buffer, sizeof buffer);
+    int saved = errno;
+    enum slm_zone_code code = slm_users_enter(&zone->attachment, request, &cause);
+
+    if (code == SLM_ZONE_OK) {
+        code = slm_liveness_join(&zone->member, &zone->attachment, &cause);
+    }
+    if (code == SLM_ZONE_OK) {
+        errno = saved;
+    } else {
+        slm_zone_detach(&zone->attachment);
+    }
+    return slm_zone_explain(why, request->name, code, &cause);
+}
+
 slm_zone *slm_zone_join(const slm_zone_request *request, slm_zone_error *error)
 {
     slm_text why = slm_zone_error_begin(error);
@@ -56,18 +75,20 @@ slm_zone *slm_zone_join(const slm_zone_request *request, slm_zone_error *error)
         slm_zone_error_end(error, slm_zone_failed(&why, "allocate a handle"));
         return NULL;
     }
-    if (!slm_zone_error_end(error, slm_zone_attach(request, &zone->attachment, &why))) {
+    enum slm_zone_code code = slm_zone_attach(request, &zone->attachment, &why);
+
+    /* The processes of a heap keep byte locks of their own, and none that we would ask for. */
+    zone->joined =
+        code == SLM_ZONE_OK && !request->read_only && zone->attachment.info.kind != SLM_ZONE_HEAP;
+    if (zone->joined) {
+        code = join_users(zone, request, &why);
+    }
+    if (!slm_zone_error_end(error, code)) {
         int saved = errno;
 
         free(zone);
         errno = saved;
         return NULL;
-    }
-    /* The processes of a heap keep byte locks of their own, and none of those that we would ask
-     * for. */
-    zone->joined = !request->read_only && zone->attachment.info.kind != SLM_ZONE_HEAP;
-    if (zone->joined) {
-        slm_liveness_join(&zone->member, &zone->attachment);
     }
     return zone;
 }
@@ -105,6 +126,8 @@ void slm_zone_close(slm_zone *zone)
     }
     if (!slm_zone_is_file(zone->attachment.fd, &zone->attachment.identity)) {
         zone->attachment.fd = -1; /* the program has closed it, and the number is no longer ours */
+    } else if (zone->joined) {
+        slm_users_leave(&zone->attachment);
     }
     slm_zone_detach(&zone->attachment);
     free(zone);

@@ -16,7 +16,8 @@ if HAVE_CRITERION
 check_PROGRAMS += tests/zone/zone_test
 TESTS += tests/zone/zone_test
 tests_zone_zone_test_SOURCES = $(ZONE_FIXTURE) tests/zone/create_test.c tests/zone/deaths_test.c \
-	tests/zone/internal_test.c tests/zone/refusal_test.c tests/zone/use_test.c
+	tests/zone/internal_test.c tests/zone/overlay_test.c tests/zone/refusal_test.c \
+	tests/zone/torn_test.c tests/zone/use_test.c tests/zone/heap.h
 tests_zone_zone_test_CPPFLAGS = $(SUITE_FLAGS)
 tests_zone_zone_test_LDADD = $(SUITE_LIBS)
 endif

@@ -1,4 +1,5 @@
-/* Holders of a zone's lock whose pid misleads. Usage: deaths [SCENARIO]; all of them by default. */
+/* Holders of a zone's lock whose pid misleads. Usage: deaths [SCENARIO [overlay]]; all of them by
+ * default. With a second argument, named zones lie on an overlayfs. */
 #include "pool/lock.h"
 #include "support/random.h"
 #include "zone/fixture.h"
@@ -21,6 +22,7 @@
 #define FOREIGN_MARK ((slm_token)1 << (SLM_WORD_BITS - 2))
 #define NOBODY       65534
 
+static bool on_overlay;
 static slm_zone *zone;
 static slm_pool *pool;
 
@@ -100,7 +102,8 @@ static void expect_takeover_within(unsigned patience_ms)
 
 static void expect_takeover(void)
 {
-    expect_takeover_within(TAKEOVER_MS);
+    /* There a kernel thread ends the dead one's lock, whenever it gets to run. */
+    expect_takeover_within(on_overlay ? 60000 : TAKEOVER_MS);
 }
 
 /* The dead holder is left a zombie until it has been succeeded. */
@@ -460,6 +463,7 @@ int main(int argc, char **argv)
         }
         fixture_begin();
         if (spawn() == 0) {
+            on_overlay = argc > 2 && mount_private_overlay(NULL);
             scenarios[i].run();
             _exit(0);
         }

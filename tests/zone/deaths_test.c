@@ -17,6 +17,21 @@ static void run_scenario(const char *scenario)
         run_scenario(#name);                                                                       \
     }
 
+/* Exits take longer there, so the scenarios with hundreds of them are left out. */
+Test(deaths, on_overlayfs)
+{
+    run_scenario("holder_in_another_pid_namespace overlay");
+    run_scenario("holder_execs overlay");
+    run_scenario("holder_leaves_a_child overlay");
+    run_scenario("holder_has_closed_all_descriptors overlay");
+    run_scenario("holder_from_a_raw_fork overlay");
+    run_scenario("holder_without_a_byte_lock overlay");
+    run_scenario("holder_closes_the_zone overlay");
+    run_scenario("pid_goes_to_a_stranger overlay");
+    run_scenario("pid_goes_to_the_next_caller overlay");
+    run_scenario("waiter_has_dropped_its_privileges overlay");
+}
+
 SCENARIO(holder_in_another_pid_namespace)
 SCENARIO(holder_execs)
 SCENARIO(holder_leaves_a_child)

@@ -194,3 +194,22 @@ bool mount_private_tmpfs(const char *directory, const char *options)
            mount("none", "/", NULL, MS_REC | MS_PRIVATE, NULL) == 0 &&
            mount("none", directory, "tmpfs", 0, options) == 0;
 }
+
+/* The layers lie on two file systems, so that a file's device changes when it is copied up. */
+bool mount_private_overlay(void (*fill_lower)(void))
+{
+    char options[160];
+
+    if (!mount_private_tmpfs(scratch, "")) {
+        return false;
+    }
+    EXPECT(mount("none", SLM_ZONE_DIRECTORY, "tmpfs", 0, "") == 0);
+    if (fill_lower != NULL) {
+        fill_lower();
+    }
+    EXPECT(chdir(scratch) == 0 && mkdir("upper", 0700) == 0 && mkdir("work", 0700) == 0);
+    EXPECT(chmod("upper", 01777) == 0);
+    (void)snprintf(options, sizeof options, "lowerdir=%s,upperdir=%s/upper,workdir=%s/work",
+                   SLM_ZONE_DIRECTORY, scratch, scratch);
+    return mount("overlay", SLM_ZONE_DIRECTORY, "overlay", 0, options) == 0;
+}

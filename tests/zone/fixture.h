@@ -46,5 +46,8 @@ void kill_and_reap(pid_t child);
 bool enter_namespaces(int flags);
 /* Puts an empty tmpfs over a directory, for this process alone. False as above. */
 bool mount_private_tmpfs(const char *directory, const char *options);
+/* Puts an overlayfs over /dev/shm, for this process alone. `fill_lower`, unless NULL, runs first
+ * and sees the lower layer there. False as above, or if the kernel allows no such mount. */
+bool mount_private_overlay(void (*fill_lower)(void));
 
 #endif

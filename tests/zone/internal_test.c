@@ -3,6 +3,7 @@
 #include "zone/bytelock.h"
 #include "zone/file.h"
 #include "zone/fixture.h"
+#include "zone/pin.h"
 #include "zone/zone.h"
 
 #include <criterion/criterion.h>
@@ -87,7 +88,7 @@ Test(internal, a_file_is_read_by_address_and_only_within_the_zone)
     slm_zone_file_close(&file);
 }
 
-Test(internal, a_byte_lock_lasts_as_long_as_its_anchor)
+Test(internal, a_byte_lock_lasts_as_long_as_its_pin)
 {
     cr_assert_eq(chdir(scratch), 0);
     slm_zone *zone = must_create("./zone", ZONE_SIZE);
@@ -97,14 +98,15 @@ Test(internal, a_byte_lock_lasts_as_long_as_its_anchor)
     int fd = slm_zone_reopen(&attached->identity);
 
     cr_assert(slm_bytelock_take(fd, SLM_BYTE_FIRST_OWNER));
-    void *anchor = slm_bytelock_anchor(fd);
+    slm_pin pin;
 
+    cr_assert(slm_pin_file(&pin, fd, &attached->identity));
     close(fd);
     cr_assert(!slm_bytelock_take(attached->fd, SLM_BYTE_FIRST_OWNER) && errno == EAGAIN);
     cr_assert_eq(slm_bytelock_is_held(attached->fd, SLM_BYTE_FIRST_OWNER), 1);
     cr_assert_eq(slm_bytelock_is_held(attached->fd, SLM_BYTE_LAST_OWNER), 0);
-    munmap(anchor, 1);
-    cr_assert_eq(slm_bytelock_is_held(attached->fd, SLM_BYTE_FIRST_OWNER), 0);
+    slm_unpin(&pin);
+    cr_assert(slm_pin_await_end(attached->fd, SLM_BYTE_FIRST_OWNER));
 
     cr_assert_eq(unlink(zone_path), 0);
     cr_assert_eq(slm_zone_reopen(&attached->identity), -1);

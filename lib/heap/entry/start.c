@@ -125,6 +125,12 @@ static void open_shared(slm_arena *arena, const slm_options *options, slm_text *
     } else if (code == SLM_ZONE_TOO_SMALL || code == SLM_ZONE_NO_SPACE ||
                code == SLM_ZONE_OTHER_SIZE) {
         slm_text_add(error, "; change SLABMALLOC_SIZE");
+    } else if (code == SLM_ZONE_OTHER_OWNER ||
+               (code == SLM_ZONE_SYSTEM &&
+                (errno == EPERM || errno == EACCES || errno == ENOSYS))) {
+        slm_text_add(error, "; for a program in a sandbox or under another user, use a budget "
+                            "('slabmalloc run --total SIZE', or SLABMALLOC_BUDGET) or set "
+                            "SLABMALLOC_INHERIT=0");
     }
     if (code != SLM_ZONE_OK || !slm_snapshot_set_up(arena, error)) {
         stop(error->buffer);

@@ -2,6 +2,7 @@
 
 #include "os/raw.h"
 #include "zone/bytelock.h"
+#include "zone/liveness.h"
 
 /* A ticket is | generation 21 | owner 10 |. */
 #define OWNER_BITS  10U
@@ -17,17 +18,30 @@ uint32_t slm_ticket_of(const slm_arena *arena, unsigned owner)
     return (generation << OWNER_BITS | owner) & TICKET_MASK;
 }
 
+/* Our own token, under another number, is that of the program that we replaced by exec. */
+static bool seems_to_have_ended(slm_token token)
+{
+    return token == slm_process_token() || slm_process_life(token) == SLM_DEAD;
+}
+
 /* The file may be out of reach: removed, or beyond a chroot or a limit on descriptors. Then the
  * pid has to tell, and in doubt the owner lives. */
 bool slm_owner_is_dead(const slm_arena *arena, int fd, unsigned owner)
 {
+    const slm_attachment *zone = &arena->membership->zone;
     int held = fd >= 0 ? slm_bytelock_is_held(fd, owner) : -1;
+    slm_token token = SLM_LOAD(slm_arena_owner(arena, owner)->token);
 
-    if (held == 0 && !slm_zone_is_file(fd, &arena->membership->zone.identity)) {
+    if (held == 1 && zone->identity.pinned_by_aio && seems_to_have_ended(token)) {
+        held = !slm_pin_await_end(fd, owner);
+    }
+    if (held == 0 && !slm_zone_is_file(fd, &zone->identity)) {
         held = -1; /* another thread has closed our descriptor, and opened something else */
     }
-    return held >= 0 ? held == 0
-                     : slm_process_life(SLM_LOAD(slm_arena_owner(arena, owner)->token)) == SLM_DEAD;
+    if (held < 0) {
+        return slm_process_life(token) == SLM_DEAD;
+    }
+    return held == 0 && !slm_liveness_is_unpinned_user(zone, token);
 }
 
 bool slm_ticket_is_dead(const slm_arena *arena, uint32_t ticket)

@@ -1,15 +1,17 @@
 /* How the processes of a shared arena know which of them still live.
  *
- * Owner N locks byte N of the zone's file (zone/bytelock.h). Its mapping of the zone keeps the
- * lock, and no child inherits that mapping. Nothing here allocates. */
+ * Owner N locks byte N of the zone's file (zone/bytelock.h), and pins that file (zone/pin.h).
+ * Nothing here allocates. */
 #ifndef SLM_HEAP_SHARED_LIVENESS_H
 #define SLM_HEAP_SHARED_LIVENESS_H
 
 #include "heap/arena/arena.h"
 #include "zone/attach.h"
+#include "zone/pin.h"
 
 typedef struct slm_membership {
     slm_attachment zone;
+    slm_pin pin;
 } slm_membership;
 
 /* What an owner writes into a lock that it holds. It differs for each process with that number. */

@@ -2,6 +2,7 @@
 
 #include "heap/pages/runs.h"
 #include "heap/shared/owners.h"
+#include "heap/shared/reset.h"
 #include "os/raw.h"
 #include "os/system.h"
 #include "zone/bytelock.h"
@@ -75,6 +76,45 @@ static unsigned take_number(const slm_arena *arena, int fd, bool visitor, slm_te
     return 0;
 }
 
+/* As take_number, and the number stays ours for as long as this process lives. */
+static unsigned keep_number(const slm_arena *arena, bool visitor, slm_text *why)
+{
+    slm_membership *membership = arena->membership;
+    const slm_attachment *zone = &membership->zone;
+    int fd = slm_zone_reopen_any(zone->fd, &zone->identity);
+
+    if (fd < 0) {
+        slm_zone_failed(why, "open the zone's file a second time");
+        return 0;
+    }
+    unsigned owner = take_number(arena, fd, visitor, why);
+
+    errno = ENOLCK; /* for a pin that is made and has no effect */
+    bool pinned = owner != 0 && slm_pin_file(&membership->pin, fd, &zone->identity);
+
+    slm_io_close(fd);
+    if (owner != 0 && !(pinned && slm_bytelock_is_held(zone->fd, owner) == 1)) {
+        slm_pin_refuse(&zone->identity, why);
+        return 0;
+    }
+    return owner;
+}
+
+/* A visitor is there to see the arena as it is, so it resets nothing. */
+static enum slm_zone_code enter(slm_arena *arena, bool visitor, unsigned *owner, slm_text *why)
+{
+    int fd = arena->membership->zone.fd;
+    enum slm_zone_code code = SLM_ZONE_OK;
+
+    if (!visitor) {
+        slm_bytelock_wait(fd, SLM_BYTE_OPENING);
+        code = slm_reset_if_torn(arena, why);
+    }
+    *owner = code == SLM_ZONE_OK ? keep_number(arena, visitor, why) : 0;
+    slm_bytelock_drop(fd, SLM_BYTE_OPENING);
+    return code == SLM_ZONE_OK && *owner == 0 ? SLM_ZONE_SYSTEM : code;
+}
+
 /* The new generation outdates the last holder's tickets, and any plan to reclaim its pages; so we
  * reclaim them ourselves. */
 static void become_owner(slm_arena *arena, unsigned owner, bool visitor)
@@ -110,21 +150,23 @@ enum slm_zone_code slm_membership_join(slm_arena *arena, slm_membership *members
     if (code != SLM_ZONE_OK) {
         return code;
     }
+    unsigned owner = 0;
+
     code = check_tables(zone, why);
     if (code == SLM_ZONE_OK) {
         slm_arena_attach(arena, zone->pool);
+        arena->membership = membership;
+        code = enter(arena, visitor, &owner, why);
     }
-    unsigned owner = code == SLM_ZONE_OK ? take_number(arena, zone->fd, visitor, why) : 0;
-
-    if (owner == 0) {
+    if (code != SLM_ZONE_OK) {
+        arena->membership = NULL;
         slm_zone_detach(zone);
-        return code != SLM_ZONE_OK ? code : SLM_ZONE_SYSTEM;
+        return code;
     }
     slm_raw_madvise(zone->base, zone->length, MADV_DONTFORK);
     slm_raw_close(zone->fd);
     zone->fd = -1;
 
-    arena->membership = membership;
     arena->open_span = arena->span;
     become_owner(arena, owner, visitor);
     return SLM_ZONE_OK;
