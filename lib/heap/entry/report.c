@@ -135,6 +135,7 @@ static void add_json(slm_text *out, const slm_heap_usage *usage)
                  usage->run_bytes, usage->run_requests, usage->run_failures);
     slm_text_add(out, ",\"failures\":%zu,\"misuses\":%zu,\"recoveries\":%zu", usage->failures,
                  usage->misuses, pool->recoveries);
+    slm_text_add(out, ",\"run_lock_acquisitions\":%zu", slm_heap_arena.tables->lock.acquisitions);
     slm_text_add(out, ",\"lock_acquisitions\":%zu,\"lock_contentions\":%zu,\"slots\":[",
                  usage->lock_acquisitions, usage->lock_contentions);
     for (size_t i = 0; i < pool->slot_count; i++) {
