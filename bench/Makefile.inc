@@ -11,7 +11,7 @@ BENCH_MODULE = -module -shared -avoid-version -rpath /nowhere
 BENCH_EXPORTED = -std=c11 $(WARN_CFLAGS)
 
 BENCH_BINARIES = bench/launch bench/probe bench/startup bench/workload
-BENCH_MODULES = bench/duel.la bench/empty.la bench/rounding.la bench/witness.la
+BENCH_MODULES = bench/nginx.la bench/empty.la bench/rounding.la bench/identify.la
 check_PROGRAMS += $(BENCH_BINARIES)
 check_LTLIBRARIES += $(BENCH_MODULES)
 CLEANFILES += bench/compare bench/results/*.json bench/results/*.md bench/results/*.svg
@@ -19,30 +19,31 @@ CLEANFILES += bench/compare bench/results/*.json bench/results/*.md bench/result
 bench_launch_SOURCES = bench/harness/launch.c $(BENCH_COMMON)
 bench_launch_CPPFLAGS = $(BENCH_FLAGS)
 
-bench_witness_la_SOURCES = bench/harness/witness.c
-bench_witness_la_CPPFLAGS = $(BENCH_FLAGS)
-bench_witness_la_LDFLAGS = $(BENCH_MODULE)
-bench_witness_la_LIBADD = -ldl
+bench_identify_la_SOURCES = bench/harness/identify.c
+bench_identify_la_CPPFLAGS = $(BENCH_FLAGS)
+bench_identify_la_LDFLAGS = $(BENCH_MODULE)
+bench_identify_la_LIBADD = -ldl
 
 bench_workload_SOURCES = bench/workloads/main.c bench/workloads/workloads.h \
 	bench/workloads/batch.c bench/workloads/churn.c bench/workloads/growth.c \
 	bench/workloads/handoff.c $(BENCH_COMMON)
 bench_workload_CPPFLAGS = $(BENCH_FLAGS)
-bench_workload_LDADD = -lpthread -ldl
+bench_workload_LDADD = -lpthread
 
 bench_probe_SOURCES = bench/probes/main.c bench/probes/probes.h bench/probes/latency.c \
-	bench/probes/quiet.c bench/probes/scaling.c bench/probes/spike.c $(BENCH_COMMON)
+	bench/probes/patterns.c bench/probes/quiet.c bench/probes/scaling.c bench/probes/spike.c \
+	$(BENCH_COMMON)
 bench_probe_CPPFLAGS = $(BENCH_FLAGS)
 bench_probe_LDFLAGS = -Wl,-z,now
 
 bench_startup_SOURCES = bench/probes/startup.c $(BENCH_COMMON)
 bench_startup_CPPFLAGS = $(BENCH_FLAGS)
 
-bench_duel_la_SOURCES = bench/nginx/duel.c bench/nginx/duel.h bench/nginx/pool.c \
+bench_nginx_la_SOURCES = bench/nginx/compare.c bench/nginx/compare.h bench/nginx/pool.c \
 	bench/nginx/region.c $(BENCH_COMMON)
-bench_duel_la_CPPFLAGS = $(BENCH_FLAGS)
-bench_duel_la_LDFLAGS = $(BENCH_MODULE)
-bench_duel_la_LIBADD = libslabmalloc-core.la
+bench_nginx_la_CPPFLAGS = $(BENCH_FLAGS)
+bench_nginx_la_LDFLAGS = $(BENCH_MODULE)
+bench_nginx_la_LIBADD = libslabmalloc-core.la
 
 bench_empty_la_SOURCES = bench/probes/empty.c
 bench_empty_la_LDFLAGS = $(BENCH_MODULE)
@@ -62,7 +63,7 @@ bench/compare: Makefile
 .PHONY: bench bench-quick bench-docs bench-tools bench-servers
 bench-tools: $(lib_LTLIBRARIES) bench/compare $(BENCH_BINARIES) $(BENCH_MODULES) bench-dict-tools
 
-# Without nginx the run goes on, and says which figures it lacks.
+# Without nginx and redis the run goes on, and says which figures it lacks.
 bench-servers: bench-tools
 	-$(AM_V_at)$(MAKE) $(AM_MAKEFLAGS) --no-print-directory servers
 
@@ -72,7 +73,7 @@ bench: bench-servers
 bench-quick: bench-servers
 	bench/compare --quick $(BENCH)
 
-# Puts the figures of the last whole `make bench` into docs/benchmarks.md and its chart.
+# Puts the figures of the last whole `make bench` into docs/benchmarks.md, its chart and README.md.
 bench-docs: bench/compare
 	bench/compare --load bench/results/full.json --publish
 

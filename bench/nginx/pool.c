@@ -4,7 +4,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "nginx/duel.h"
+#include "nginx/compare.h"
 #include "pool/layout.h"
 
 void ngx_slab_init(slm_pool *pool);

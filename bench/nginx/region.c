@@ -3,7 +3,7 @@
  * engines draw blocks of nginx's default size for requests from the C library's malloc. */
 #include <slabmalloc/region.h>
 
-#include "nginx/duel.h"
+#include "nginx/compare.h"
 
 struct nginx_cleanup {
     void (*handler)(void *data);

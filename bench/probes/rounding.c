@@ -1,7 +1,7 @@
 /* A preload that counts live bytes three ways: as requested, in slabmalloc's size classes, and in
- * glibc's chunks. At exit each process appends its three peaks and its number of allocations to the
- * file $BENCH_ROUNDING. The memory itself comes from glibc, with a header that remembers the
- * request. */
+ * glibc's chunks. At exit each process appends its three peaks and its numbers of allocations and
+ * frees to the file $BENCH_ROUNDING. The memory itself comes from glibc, with a header that
+ * remembers the request. */
 #include <errno.h>
 #include <malloc.h>
 #include <stdatomic.h>
@@ -25,6 +25,7 @@ struct header {
 static atomic_size_t live[WAYS];
 static atomic_size_t peak[WAYS];
 static atomic_size_t allocations;
+static atomic_size_t frees;
 
 static size_t page_size(void)
 {
@@ -101,6 +102,7 @@ static void release(void *block)
 void free(void *block)
 {
     if (block != NULL) {
+        frees++;
         discount(block);
         release(block);
     }
@@ -171,8 +173,8 @@ __attribute__((destructor)) static void report(void)
     FILE *record = path == NULL ? NULL : fopen(path, "ae");
 
     if (record != NULL) {
-        fprintf(record, "%zu %zu %zu %zu\n", (size_t)peak[REQUESTED], (size_t)peak[IN_CLASSES],
-                (size_t)peak[IN_CHUNKS], (size_t)allocations);
+        fprintf(record, "%zu %zu %zu %zu %zu\n", (size_t)peak[REQUESTED], (size_t)peak[IN_CLASSES],
+                (size_t)peak[IN_CHUNKS], (size_t)allocations, (size_t)frees);
         fclose(record);
     }
 }

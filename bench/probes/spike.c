@@ -1,9 +1,6 @@
 /* Whether freed memory goes back to the system, and whether it goes back too eagerly. */
-#include <errno.h>
-#include <fcntl.h>
 #include <malloc.h>
 #include <stdio.h>
-#include <string.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -14,30 +11,9 @@ enum { SPIKE_MIB = 1024, LOOP_MIB = 32, TRICKLE_LIVE = 256, TRICKLE_CALLS = 10, 
 #define SECOND       UINT64_C(1000000000)
 #define TRICKLE_REST 10000000 /* nanoseconds */
 
-/* Without stdio, whose buffer would be a call to the allocator. */
-static long status_field(const char *label)
-{
-    char status[8192];
-    int file = open("/proc/self/status", O_RDONLY);
-    ssize_t length = read(file, status, sizeof status - 1);
-
-    if (length < 0) {
-        bench_fail("/proc/self/status");
-    }
-    close(file);
-    status[length] = '\0';
-    const char *field = strstr(status, label);
-
-    if (field == NULL) {
-        errno = ENODATA;
-        bench_fail(label);
-    }
-    return strtol(field + strlen(label), NULL, 10);
-}
-
 static long resident_kib(void)
 {
-    return status_field("VmRSS:");
+    return probe_status("VmRSS:");
 }
 
 /* Allocates and writes blocks of all sizes, then frees them, oldest first. Returns the RSS at
@@ -100,7 +76,7 @@ void probe_spike(struct worker *worker, size_t seconds)
         }
         printf(", %ld", resident_kib());
     }
-    printf("], \"threads\": %ld}\n", status_field("Threads:"));
+    printf("], \"threads\": %ld}\n", probe_status("Threads:"));
 }
 
 void probe_trim(struct worker *worker, size_t mebibytes)

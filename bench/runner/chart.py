@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from html import escape
 
-from .allocators import PRIVATE, SHARED
+from .allocators import PRIVATE, SHARED, VARIANTS
 from .report import printable
-from .timing import RSS, TIME, Samples
+from .samples import RSS, TIME, Samples
 
 LABELS, PANEL, GAP, TOP, BAR, ROW_PADDING = 190, 330, 36, 104, 5, 9
 LONGEST_LABEL = 26
@@ -46,14 +46,20 @@ def shortened(label: str) -> str:
     return label if len(label) <= LONGEST_LABEL else label[:LONGEST_LABEL - 1] + "…"
 
 
+def drawn(samples: Samples) -> list[str]:
+    """Default settings only, or the bars would be too many to tell apart."""
+    return [name for name in samples.allocators[1:] if name not in VARIANTS]
+
+
 def fit_panel(samples: Samples, title: str, measure: str, left: float) -> Panel:
     base = samples.allocators[0]
     powers = [
-        math.log2(samples.ratio([name], each, base, measure))
-        for name in samples.runs for each in samples.allocators
+        math.log2(ratio.value) for name in samples.runs for each in [base, *drawn(samples)]
+        if (ratio := samples.ratio([name], each, base, measure))
     ]
     return Panel(title, measure, left,
-                 min(-1, math.floor(min(powers))), max(1, math.ceil(max(powers))))
+                 min(-1, math.floor(min(powers, default=0))),
+                 max(1, math.ceil(max(powers, default=0))))
 
 
 def axis(panel: Panel, bottom: float) -> list[str]:
@@ -82,13 +88,14 @@ def bars(samples: Samples, names: list[str], panel: Panel, colours: dict[str, st
     parts = []
     for place, (allocator, colour) in enumerate(colours.items()):
         ratio = samples.ratio(names, allocator, samples.allocators[0], panel.measure)
-        left, right = sorted([panel.x(1), panel.x(ratio)])
-        parts.append(box(left, y + place * BAR, max(right - left, 1), BAR - 0.5, colour))
+        if ratio is not None:
+            left, right = sorted([panel.x(1), panel.x(ratio.value)])
+            parts.append(box(left, y + place * BAR, max(right - left, 1), BAR - 0.5, colour))
     return parts
 
 
 def draw(samples: Samples) -> str:
-    base, *others = samples.allocators
+    base, others = samples.allocators[0], drawn(samples)
     colours = {
         name: OUR_COLOURS.get(name, OTHER_COLOURS[place % len(OTHER_COLOURS)])
         for place, name in enumerate(others)
@@ -99,7 +106,7 @@ def draw(samples: Samples) -> str:
     rows += [(name, [name], False) for name in samples.runs]
     pitch = max(len(others), 2) * BAR + ROW_PADDING
     bottom = TOP + pitch * len(rows)
-    title = f"Medians relative to {base}: left of the line is better"
+    title = f"Relative to {base}: left of the line is better"
 
     stripes, marks = [], []
     for place, (label, names, is_mean) in enumerate(rows):

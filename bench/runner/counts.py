@@ -1,27 +1,24 @@
-"""Figures that are counted, not timed: instructions, system calls, page faults and locks."""
+"""Figures that are counted, not timed: instructions, system calls and page faults."""
 
 import tempfile
 from collections.abc import Iterable
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .allocators import PRIVATE, SHARED, Allocator
+from .allocators import FINE, PRIVATE, Allocator
 from .delays import prefaulted
-from .report import BenchError, Section, Table, Target, Unavailable, at_most
-from .session import Command, Session, progress, require
-from .workloads import SYNTHETICS
+from .report import BenchError, Section, Table, Target, at_most
+from .session import Command, Session, progress, require, side_by_side
 
 COUNTED = "counted_calls"  # in probes/scaling.c
 HEAPS = {"live": ("live blocks", 20_000), "holes": ("holes", 2_000)}
 GROWTH = 10
 GROWTH_LIMIT = 1.2
+INSTRUCTION_LIMIT = 28
 
 MARK = "bench-mark"  # in probes/quiet.c
 QUIET_STEPS = 1_000_000
-
-THREADS = 64
-CONTENDED = ["small-64", "free-at-random", "server", "producer-consumer", "medium"]
 
 
 def instructions_below(profile: Iterable[str], function: str) -> int:
@@ -39,7 +36,7 @@ def instructions_below(profile: Iterable[str], function: str) -> int:
 
 
 def instructions_per_call(session: Session, allocator: Allocator, heap: str, count: int) -> float:
-    if allocator.name == PRIVATE:  # valgrind's address space is smaller than a big machine's RAM
+    if allocator.ours:  # valgrind's address space is smaller than a big machine's RAM
         allocator = allocator.with_settings(SLABMALLOC_SIZE="2g")
     with tempfile.NamedTemporaryFile("r", prefix="slabmalloc-bench-") as profile:
         argv = [require("valgrind"), "--tool=callgrind", "--quiet", "--compress-strings=no",
@@ -51,14 +48,18 @@ def instructions_per_call(session: Session, allocator: Allocator, heap: str, cou
 
 def scaling(session: Session, section: Section) -> None:
     measures = [f"instructions per call at {GROWTH} times the {what}" for what, _ in HEAPS.values()]
-    section.targets = [at_most(measure, GROWTH_LIMIT, None) for measure in measures]
+    few_blocks = Target(f"instructions per call, {HEAPS['live'][1]:,} live blocks",
+                        f"at most {INSTRUCTION_LIMIT}")
+    section.targets = [few_blocks, *(at_most(measure, GROWTH_LIMIT, None) for measure in measures)]
     allocators = [each for each in session.subjects() if not each.shared]
+    if FINE in session.allocators and not session.quick:
+        allocators.append(session.allocators[FINE])
     rows = []
     for allocator in allocators:
         progress(f"scaling: {allocator.name} under callgrind")
         figures = section.data[allocator.name] = {
-            heap: [instructions_per_call(session, allocator, heap, count)
-                   for count in (few, few * GROWTH)]
+            heap: side_by_side(partial(instructions_per_call, session, allocator, heap),
+                               [few, few * GROWTH])
             for heap, (_, few) in HEAPS.items()
         }
         rows.append([allocator.name])
@@ -69,7 +70,9 @@ def scaling(session: Session, section: Section) -> None:
         header += [f"{few:,} {what}", f"{few * GROWTH:,}", "ratio"]
     section.tables.append(Table("Instructions per call", header, rows))
     if PRIVATE in section.data:
-        section.targets = [
+        count = section.data[PRIVATE]["live"][0]
+        few_blocks.judge(f"{count:.1f}", count <= INSTRUCTION_LIMIT)
+        section.targets[1:] = [
             at_most(measure, GROWTH_LIMIT, large / small)
             for measure, (small, large) in zip(measures, section.data[PRIVATE].values())
         ]
@@ -109,24 +112,3 @@ def prefault(session: Session, section: Section) -> None:
     section.tables.append(Table("Entries to the kernel after start-up", header, rows))
     for target, key in (calls, "system_calls"), (faults, "faults"):
         target.judge(str(section.data[ready.name][key]), section.data[ready.name][key] == 0)
-
-
-def locks(session: Session, section: Section) -> None:
-    heaps = [each for each in session.subjects() if each.name in (PRIVATE, SHARED)]
-    if not heaps:
-        raise Unavailable("only slabmalloc counts its locks")
-    rows = []
-    for name in CONTENDED:
-        progress(f"locks: {name}")
-        command = replace(SYNTHETICS[name], threads=THREADS).command(session, name, "locks")
-        rows.append([name])
-        for heap in heaps:
-            sized = heap.with_settings(SLABMALLOC_SIZE="2g") if heap.shared else heap
-            figures = session.run(command, sized).json()
-            section.data.setdefault(name, {})[heap.name] = figures
-            rows[-1] += [f"{1000 * figures[key] / figures['calls']:.3f}"
-                         for key in ("acquired", "contended")]
-    header = ["workload"]
-    for heap in heaps:
-        header += [f"{heap.name}: acquired", "contended"]
-    section.tables.append(Table(f"Locks per 1,000 calls at {THREADS} threads", header, rows))

@@ -12,12 +12,14 @@ from .report import BenchError, Section, Table, Target, at_most
 from .session import Command, Session, in_turn, progress
 
 LATENCY_STEPS = 400_000
+COLD_BLOCKS = 100_000
+FREE_LIMIT_NS = 45
 RANKS = ["p50", "p99.9", "max"]
 
 EMPTY = "empty library"
 ARENA_SIZES = ["1m", "256m", "16g", "1024g"]
 STARTS_PER_BATCH = 10
-BATCHES_PER_ROUND = 5
+BATCHES_PER_ROUND = 2
 # /bin/true never calls malloc, unless it has something to print.
 STARTERS = {"idle": ["/bin/true"], "allocating": ["/bin/true", "--version"]}
 START_TIME_LIMIT = 1.15
@@ -29,27 +31,43 @@ def prefaulted(ours: Allocator, size: str) -> Allocator:
                    name=f"{ours.name}, prefaulted")
 
 
-def latency(session: Session, section: Section) -> None:
-    allocators = list(session.allocators.values())
-    if PRIVATE in session.allocators:
+def time_calls(session: Session, probe: str, amount: int) -> dict[str, list[Any]]:
+    allocators = session.subjects()
+    if probe == "latency" and PRIVATE in session.allocators:
         allocators.append(prefaulted(session.allocators[PRIVATE], "256m"))
-    command = Command("latency", [session.tool("probe"), "latency", str(LATENCY_STEPS)])
+    command = Command(probe, [session.tool("probe"), probe, str(amount)])
     runs: dict[str, list[Any]] = {allocator.name: [] for allocator in allocators}
     for turn in range(session.rounds):
-        progress(f"latency, round {turn + 1}/{session.rounds}")
+        progress(f"{probe}, round {turn + 1}/{session.rounds}")
         for allocator in in_turn(allocators, turn):
             runs[allocator.name].append(session.run(command, allocator).json())
+    return runs
 
+
+def latency_table(title: str, runs: dict[str, list[Any]], calls: list[str]) -> Table:
     def cells(results: list[Any], call: str) -> list[str]:
         return [f"{median(result[call][rank] for result in results):,.0f}" for rank in RANKS]
 
-    rows = [[name, *cells(results, "malloc"), *cells(results, "free")]
+    rows = [[name, *(cell for call in calls for cell in cells(results, call))]
             for name, results in runs.items()]
     clock = cells([result for results in runs.values() for result in results], "clock")
-    rows.append(["the clock alone", *clock, *clock])
-    header = ["allocator", *(f"{call} {rank}" for call in ("malloc", "free") for rank in RANKS)]
-    section.tables.append(Table("Latency of one call in ns, the clock included", header, rows))
-    section.data = runs
+    rows.append(["the clock alone", *clock * len(calls)])
+    header = ["allocator", *(f"{call} {rank}" for call in calls for rank in RANKS)]
+    return Table(f"{title}, in ns with the clock", header, rows)
+
+
+def latency(session: Session, section: Section) -> None:
+    probes = [("latency", LATENCY_STEPS, "One call in a heap that fills and drains",
+               ["malloc", "free"]),
+              ("cold", COLD_BLOCKS, "One free after the processor's caches were emptied", ["free"])]
+    section.targets = [Target(f"median free {when}", f"at most {FREE_LIMIT_NS} ns")
+                       for when in ("of a cold block", "after the caches were emptied")]
+    for target, (probe, amount, title, calls) in zip(section.targets, probes):
+        runs = section.data[probe] = time_calls(session, probe, amount)
+        section.tables.append(latency_table(title, runs, calls))
+        if PRIVATE in runs:
+            typical = median(result["free"]["p50"] for result in runs[PRIVATE])
+            target.judge(f"{typical:.0f} ns", typical <= FREE_LIMIT_NS)
 
 
 def starters(session: Session) -> list[Allocator]:
@@ -61,8 +79,8 @@ def starters(session: Session) -> list[Allocator]:
 
 
 def start_batch(session: Session, allocator: Allocator, argv: list[str]) -> Any:
-    """No witness runs here, as it would cost more than what is measured. A library that cannot
-    be loaded shows as the dynamic linker's warning."""
+    """identify.so is not loaded here, as it would cost more than what is measured. A library
+    that cannot be loaded shows as the dynamic linker's warning."""
     settings = {**allocator.settings, "LD_PRELOAD": str(allocator.library or "")}
     done = subprocess.run(
         [session.tool("startup"), str(STARTS_PER_BATCH),

@@ -49,14 +49,19 @@ def describe(session: Session) -> Section:
     page = os.sysconf("SC_PAGE_SIZE")
     memory = page * os.sysconf("SC_PHYS_PAGES") / (1 << 30)
     facts = {
-        "date": time.strftime("%Y-%m-%d"),
         "machine": f"{processor}, {platform.machine()}, {len(os.sched_getaffinity(0))} CPUs, "
                    f"{memory:.0f} GiB",
         "system": f"{system}, Linux {platform.release()}",
         "pages": f"{page // 1024} KiB; transparent huge pages: {huge}",
-        "load at the start": f"{os.getloadavg()[0]:.2f}",
-        "mode": f"{'quick' if session.quick else 'full'}; rounds: {session.rounds}",
-        **{name: version(allocator) for name, allocator in session.allocators.items()},
+        **{each.name: version(each) for each in session.defaults() if not each.shared},
     }
-    table = Table("This run", ["item", "value"], [list(fact) for fact in facts.items()])
+    rows = [list(fact) for fact in facts.items()]
+    table = Table("The machine and the allocators", ["item", "value"], rows)
     return Section("machine", [table], data=facts)
+
+
+def method(session: Session, seconds: float, load: float) -> str:
+    """Each section has such a line, since a report may be put together from several runs."""
+    size = "quick, with smaller workloads" if session.quick else "full size"
+    return (f"Measured on {time.strftime('%Y-%m-%d')} in {seconds:.0f} s; {size}; rounds where "
+            f"timed: up to {session.rounds}; load before: {load:.2f}.")

@@ -1,15 +1,12 @@
-"""Memory: what goes back to the system, and what the size classes waste."""
+"""What goes back to the system after a spike."""
 
 import shutil
-import statistics
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any
 
-from . import machine, workloads
+from . import machine
 from .allocators import PRIVATE, RIVALS, Allocator
-from .report import BenchError, Section, Table, Target, Unavailable
+from .report import Section, Table, Target, Unavailable
 from .session import Command, Session, progress
 
 SPIKE_MIB = 1024  # as in probes/spike.c
@@ -67,16 +64,19 @@ def spike(session: Session, section: Section) -> None:
         allocators = [allocator for allocator in allocators if not allocator.shared]
         section.notes.append(f"A spike in the shared heap needs {ROOM_MIB} MiB in /dev/shm.")
     watched = watch_spikes(session, allocators)
-    for allocator in allocators:
+
+    def measure(allocator: Allocator) -> Any:
         progress(f"spike: malloc_trim and a steady loop on {allocator.name}")
         long_enough = allocator.name == PRIVATE and not session.quick
-        figures = section.data[allocator.name] = {
+        figures = {
             "spike": watched[allocator.name],
             "steady": probe(session, allocator, "steady", WATCHED_SECONDS if long_enough else 1),
         }
         if allocator.name not in RIVALS:  # in those, the call reaches glibc's idle heap
             figures["trim"] = probe(session, allocator, "trim", SPIKE_MIB)
+        return figures
 
+    section.data = dict(zip(watched, map(measure, allocators)))
     header = ["allocator", "before", "top", *(f"{at} s" for at in SHOWN_SECONDS), "malloc_trim",
               "steady loop refaults"]
     rows = [spike_row(name, figures) for name, figures in section.data.items()]
@@ -86,39 +86,3 @@ def spike(session: Session, section: Section) -> None:
         judge_kept(trimmed, ours["trim"], ours["trim"]["trimmed"])
         threads.judge(str(ours["spike"]["threads"] - 1), ours["spike"]["threads"] == 1)
         refaults.judge(f"{refaulted(ours):.2%}", refaulted(ours) < REFAULT_LIMIT)
-
-
-def peak_bytes(session: Session, command: Command) -> dict[str, int]:
-    """The peaks of the command's hungriest process."""
-    with tempfile.NamedTemporaryFile("r", prefix="slabmalloc-bench-") as record:
-        counter = Allocator("the counting preload", Path(session.tool("rounding.so")),
-                            settings={"BENCH_ROUNDING": record.name})
-        session.run(command, counter)
-        processes = [[int(word) for word in line.split()] for line in record]
-    if not processes:
-        raise BenchError(f"{command.name} ended without running its destructors")
-    return dict(zip(["requested", "slabmalloc", "glibc", "allocations"], max(processes)))
-
-
-def rounding(session: Session, section: Section) -> None:
-    for name in workloads.GROUPS[workloads.PROGRAMS]:
-        progress(f"rounding: {name}")
-        try:
-            section.data[name] = peak_bytes(session, workloads.command_for(session, name))
-        except Unavailable as reason:
-            section.notes.append(f"Left out: {reason}.")
-    if not section.data:
-        return
-
-    def costs(programs: list[dict[str, int]]) -> list[str]:
-        means = (statistics.geometric_mean(peaks[way] / peaks["requested"] for peaks in programs)
-                 for way in ("slabmalloc", "glibc"))
-        return [f"{mean - 1:+.1%}" for mean in means]
-
-    rows = [[name, f"{peaks['allocations']:,}", f"{peaks['requested'] / (1 << 20):.1f}",
-             *costs([peaks])]
-            for name, peaks in section.data.items()]
-    rows.append(["geometric mean", "", "", *costs(list(section.data.values()))])
-    header = ["program", "allocations", "requested, MiB", "in slabmalloc's classes",
-              "in glibc's chunks"]
-    section.tables.append(Table("What rounding adds to the peak of live bytes", header, rows))

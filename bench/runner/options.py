@@ -15,6 +15,7 @@ EXAMPLES = """examples:
   bench/compare -w 'small-*,perl' -r 3       some workloads, and nothing else
   bench/compare -w programs -a glibc,slabmalloc
   bench/compare -s startup,spike             some sections
+  bench/compare -s spike --update            take one section of the whole run again
   bench/compare -w server --with old=/tmp/libslabmalloc.so
   bench/compare -- git log --stat            a command of your own
 
@@ -65,27 +66,32 @@ def parse(arguments: list[str], sections: list[str]) -> argparse.Namespace:
     add = parser.add_argument
     add("--build", type=Path, default=Path(), help=argparse.SUPPRESS)
     add("-q", "--quick", action="store_true", help="shorter workloads and fewer rounds")
-    add("-r", "--rounds", type=positive, metavar="N", help="default: 7, or 3 with --quick")
+    add("-r", "--rounds", type=positive, metavar="N", help="default: 7, or 2 with --quick")
     add("-s", "--sections", type=lambda text: select(text, sections), metavar="LIST")
     add("-w", "--workloads", type=lambda text: select(text, workloads.NAMES), metavar="LIST")
     add("-a", "--allocators", type=lambda text: select(text, allocators.NAMES), metavar="LIST",
         help="default: all that are installed")
     add("--with", dest="extras", type=extra_allocator, action="append", default=[],
-        metavar="NAME=LIBRARY", help="compare another preloadable library too")
+        metavar="NAME=LIBRARY", help="compare another library too; its path is not reported")
     add("--shared-size", metavar="SIZE",
         help=f"of the shared heap's zone (default: {WORKLOAD_ZONE}; {COMMAND_ZONE} for a command)")
     add("--stdin", type=Path, metavar="FILE", help="the input of your command")
     add("--any-output", action="store_true", help="let your command's output vary between runs")
     add("-o", "--output", type=Path, metavar="STEM",
         help="write STEM.json, .md and .svg (default: under bench/results)")
-    add("--load", type=Path, metavar="JSON", help="report an earlier run instead of measuring")
+    add("--update", action="store_true",
+        help="keep the sections already in STEM.json (default: the whole run's) that are not run")
+    add("--load", type=Path, action="append", metavar="JSON",
+        help="report earlier runs instead of measuring; a later file's sections win")
     add("--publish", action="store_true",
-        help="put the tables and the chart in docs/benchmarks.md and docs/benchmarks.svg")
+        help="put the tables and the chart in docs/benchmarks.md, its chart and README.md")
     add("command", nargs="*", help="after --: time this instead of the workloads")
 
     options = parser.parse_args(arguments)
     if options.command and (options.sections or options.workloads or options.publish):
         parser.error("your own command goes with none of --sections, --workloads and --publish")
+    if options.update and (options.command or options.workloads or options.allocators):
+        parser.error("--update takes whole sections: no command, --workloads or --allocators")
     if not options.command and (options.stdin or options.any_output):
         parser.error("--stdin and --any-output need a command of your own")
     if options.shared_size is None:

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass, field, replace
 from typing import Any, Optional
 
+from .stats import Ratio
+
 
 class BenchError(Exception):
     """A figure could not be trusted, or not be taken. The message says why."""
@@ -18,6 +20,7 @@ class Table:
     title: str
     header: list[str]
     rows: list[list[str]]
+    place: str = ""  # the markers that it is published between, if not its section's
 
 
 @dataclass
@@ -41,6 +44,11 @@ class Section:
     notes: list[str] = field(default_factory=list)
     data: dict[str, Any] = field(default_factory=dict)
     failed: bool = False  # a note says how
+    method: str = ""  # when and how it was measured
+
+    def fail(self, error: object) -> None:
+        self.notes.append(f"FAILED ({self.name}): {error}")
+        self.failed = True
 
     @staticmethod
     def from_json(fields: dict[str, Any]) -> "Section":
@@ -57,13 +65,25 @@ def at_most(measure: str, limit: float, value: Optional[float], remark: str = ""
     return Target(measure, goal, f"{value:.3f} {remark}".rstrip(), value <= limit)
 
 
+def ratio_at_most(measure: str, limit: float, ratio: Optional[Ratio], remark: str = "") -> Target:
+    """The same with its confidence interval, which the verdict does not depend on."""
+    target = at_most(measure, limit, None)
+    if ratio is not None:
+        target.judge(f"{ratio.text(3)}{remark and ': '}{remark}", ratio.value <= limit)
+    return target
+
+
 def verdicts(sections: list[Section]) -> Section:
-    """The section that ends the report."""
-    words = {True: "met", False: "MISSED", None: "not measured"}
+    """All targets, the missed ones first."""
+    titles = {False: "Targets missed", None: "Targets not measured", True: "Targets met"}
     targets = [target for section in sections for target in section.targets]
-    rows = [[each.measure, each.goal, each.result or "-", words[each.met]] for each in targets]
-    table = Table("Targets", ["measure", "target", "result", "verdict"], rows)
-    return Section("targets", [table] if rows else [])
+    tables = [
+        Table(title, ["measure", "target", "result"],
+              [[each.measure, each.goal, each.result or "-"]
+               for each in targets if each.met is met])
+        for met, title in titles.items()
+    ]
+    return Section("targets", [table for table in tables if table.rows])
 
 
 def printable(text: str) -> str:
@@ -87,8 +107,12 @@ def table_as_text(table: Table) -> str:
     return "\n".join([printable(table.title), *body])
 
 
+def remarks(section: Section) -> list[str]:
+    return [*section.notes, section.method] if section.method else section.notes
+
+
 def as_text(section: Section) -> str:
-    return "\n\n".join([*map(table_as_text, section.tables), *map(printable, section.notes)])
+    return "\n\n".join([*map(table_as_text, section.tables), *map(printable, remarks(section))])
 
 
 def markdown_text(text: str) -> str:
@@ -104,7 +128,7 @@ def table_as_markdown(table: Table) -> str:
 
 
 def as_markdown(section: Section) -> str:
-    parts = [*map(table_as_markdown, section.tables), *map(markdown_text, section.notes)]
+    parts = [*map(table_as_markdown, section.tables), *map(markdown_text, remarks(section))]
     return "\n\n".join(parts)
 
 

@@ -7,20 +7,24 @@ that they show if it cannot run. It raises Unavailable if the machine lacks some
 
 from collections.abc import Callable
 
-from . import counts, delays, dictionary, memory, nginx
+from . import classes, counts, delays, dictionary, locks, memory, nginx, patterns, timing
 from .report import Section
 from .session import Session
 
 PROBES: dict[str, Callable[[Session, Section], None]] = {
+    "workloads": timing.everything,
+    "no-huge-pages": timing.without_huge_pages,
+    "patterns": patterns.resident,
     "latency": delays.latency,
     "startup": delays.startup,
     "spike": memory.spike,
-    "rounding": memory.rounding,
+    "rounding": classes.rounding,
     "scaling": counts.scaling,
     "prefault": counts.prefault,
-    "locks": counts.locks,
+    "locks": locks.locks,
     "pool": nginx.pool,
     "region": nginx.region,
     "dict": dictionary.calls,
 }
-SECTIONS = ["workloads", *PROBES]
+SECTIONS = list(PROBES)
+NOT_QUICK = ["no-huge-pages"]  # it has no targets

@@ -1,173 +1,144 @@
-"""Time and peak RSS of every workload on every allocator, interleaved."""
+"""The sections that time whole workloads, and their tables."""
 
-from dataclasses import dataclass
-from statistics import median
+from dataclasses import replace
 from typing import Optional
 
-from . import stats
-from .allocators import BASELINE, PRIVATE, SHARED
-from .report import BenchError, Section, Table, Target, at_most
-from .session import Command, Session, in_turn, progress
-from .workloads import GROUPS, NAMES, PROGRAMS, SYNTHETIC, SYNTHETICS
+from . import stats, targets, workloads
+from .allocators import BASELINE, PRIVATE
+from .report import Section, Table
+from .rounds import Plan, interleave
+from .samples import BEST, BEST_IN_BOUND, EVERYTHING, RSS, TIME, Samples
+from .session import Command, Session
 
-TIME = "seconds"
-RSS = "peak_rss_kib"
-EVERYTHING = "all workloads"
-
-MEAN_LIMITS = [
-    (TIME, SYNTHETIC, {BASELINE: 0.65, "jemalloc": 0.85, "mimalloc": 1.00}),
-    (TIME, PROGRAMS, {BASELINE: 0.85, "jemalloc": 0.95, "mimalloc": 1.00}),
-    (RSS, EVERYTHING, {"jemalloc": 1.00, BASELINE: 1.20}),
-]
-WORST_LIMIT = 1.10
-SHARED_LIMIT = 1.15
-MEMBERS = {**GROUPS, EVERYTHING: NAMES}
+SIDE_ROUNDS = 3
+HEADLINE_PEERS = [BEST, BASELINE, "jemalloc", "mimalloc"]
 
 
-@dataclass
-class Samples:
-    """runs[workload][allocator] holds one cost for each round."""
-
-    runs: dict[str, dict[str, list[dict[str, float]]]]
-
-    @property
-    def allocators(self) -> list[str]:
-        return list(next(iter(self.runs.values())))
-
-    def series(self, workload: str, allocator: str, measure: str) -> list[float]:
-        return [cost[measure] for cost in self.runs[workload][allocator]]
-
-    def grid(self, workloads: list[str], allocator: str, measure: str) -> list[list[float]]:
-        return [self.series(workload, allocator, measure) for workload in workloads]
-
-    def ratio(self, workloads: list[str], ours: str, theirs: str, measure: str) -> float:
-        return stats.mean_ratio(
-            self.grid(workloads, ours, measure), self.grid(workloads, theirs, measure)
-        )
-
-    def covers(self, workloads: list[str], *allocators: str) -> bool:
-        return set(workloads) <= set(self.runs) and set(allocators) <= set(self.allocators)
-
-    def means(self) -> dict[str, list[str]]:
-        """The sets of workloads to average. A part of a group never goes by the group's name."""
-        groups = {label: names for label, names in MEMBERS.items() if self.covers(names)}
-        if len(self.runs) > 1 and list(self.runs) not in groups.values():
-            groups[f"these {len(self.runs)}"] = list(self.runs)
-        return groups
+def cell(ratio: Optional[stats.Ratio], interval: bool = False) -> str:
+    if ratio is None:
+        return "-"
+    return ratio.text() if interval else f"{ratio.value:.2f}"
 
 
-def interleave(session: Session, commands: list[Command], same_output: bool = True) -> Samples:
-    """An untimed run on the first allocator warms the page cache and gives the expected output."""
-    allocators = list(session.allocators.values())
-    progress("warming up")
-    expected = {command.name: session.run(command, allocators[0]).digest for command in commands}
-    samples = Samples({name: {each.name: [] for each in allocators} for name in expected})
-    for turn in range(session.rounds):
-        for place, command in enumerate(commands):
-            progress(f"round {turn + 1}/{session.rounds}, "
-                     f"workload {place + 1}/{len(commands)}: {command.name}")
-            for allocator in in_turn(allocators, turn):
-                run = session.run(command, allocator)
-                if same_output and run.digest != expected[command.name]:
-                    raise BenchError(f"{command.name} on {allocator.name}: the output differs "
-                                     f"from that of the first run, on {allocators[0].name}")
-                samples.runs[command.name][allocator.name].append(run.cost)
-    return samples
+def lines(samples: Samples) -> dict[str, list[str]]:
+    """The rows of a table, and the workloads that each stands for."""
+    return {**{name: [name] for name in samples.runs},
+            **{f"mean: {label}": names for label, names in samples.means().items()}}
 
 
-def figure(series: list[float], measure: str) -> str:
+def absolute(samples: Samples, workload: str, allocator: str, measure: str) -> str:
+    series = samples.series(workload, allocator, measure)
+    if not series:
+        return "-"
+    mean = samples.mean(workload, allocator, measure)
     if measure == RSS:
-        return f"{median(series) / 1024:.1f}"
-    spread = f" ({stats.spread(series):.0%})".rjust(6) if len(series) > 1 else ""
-    return f"{median(series) * 1000:.1f}{spread}"
+        return f"{mean / 1024:.1f}"
+    return f"{mean * 1000:.1f}" + (f" ({stats.spread(series):.0%})" if len(series) > 1 else "")
 
 
-def medians_table(samples: Samples, measure: str, title: str) -> Table:
-    rows = [
-        [name, *(figure(samples.series(name, each, measure), measure) for each in by_allocator)]
-        for name, by_allocator in samples.runs.items()
-    ]
-    return Table(title, ["workload", *samples.allocators], rows)
+def ratios_table(samples: Samples, measure: str, base: str, others: list[str]) -> Table:
+    """One allocator's own figures, and the others' as ratios to them."""
+    def relative(names: list[str], other: str) -> str:
+        text = cell(samples.ratio(names, other, base, measure))
+        fewer = any(0 < len(samples.series(name, other, measure))
+                    < len(samples.series(name, base, measure)) for name in names)
+        return f"({text})" if fewer and measure == TIME else text
+
+    rows = [[label, absolute(samples, label, base, measure), *(relative(names, each)
+                                                               for each in others)]
+            for label, names in lines(samples).items()]
+    what, unit = ("Time", "ms (spread)") if measure == TIME else ("Peak RSS", "MiB")
+    return Table(f"{what} relative to {base}", ["workload", f"{base}, {unit}", *others], rows)
 
 
-def ratios_table(samples: Samples, measure: str, what: str) -> Table:
-    base, *others = samples.allocators
-    lines = {name: [name] for name in samples.runs} if measure == TIME else {}
-    lines.update({f"mean: {label}": names for label, names in samples.means().items()})
-    rows = [
-        [label, *(f"{samples.ratio(names, other, base, measure):.2f}" for other in others)]
-        for label, names in lines.items()
-    ]
-    return Table(f"{what} relative to {base}; means are geometric", ["workload", *others], rows)
+def best_peer_table(samples: Samples, title: str, rows: dict[str, list[str]], place: str = ""
+                    ) -> Table:
+    """The second pair of columns is filled where the best peer is over the memory bound."""
+    def cells(names: list[str], which: str) -> list[str]:
+        peer = samples.best_peer(names[0], which) if len(names) == 1 else ""
+        return [peer or "", cell(samples.ratio(names, PRIVATE, which, TIME), interval=True)]
+
+    body = []
+    for label, names in rows.items():
+        best, in_bound = cells(names, BEST), cells(names, BEST_IN_BOUND)
+        body.append([label, *best, *(["", ""] if in_bound == best else in_bound)])
+    header = ["workload", "best peer", "time against it", "best within the memory bound",
+              "time against it"]
+    return Table(title, header, body, place)
 
 
-def mean_target(samples: Samples, measure: str, names: list[str], ours: str, theirs: str
-                ) -> tuple[Optional[float], str]:
-    """A ratio and how it varied, if all of its workloads were run."""
-    if not samples.covers(names, ours, theirs):
-        return None, ""
-    rounds = stats.round_ratios(
-        samples.grid(names, ours, measure), samples.grid(names, theirs, measure)
-    )
-    remark = f"(rounds {min(rounds):.2f} to {max(rounds):.2f})"
-    return samples.ratio(names, ours, theirs, measure), remark if len(rounds) > 1 else ""
-
-
-def worst(samples: Samples, names: list[str], ours: str, theirs: str
-          ) -> tuple[Optional[float], str]:
-    if not samples.covers(names, ours, theirs):
-        return None, ""
-    ratio, name = max((samples.ratio([name], ours, theirs, TIME), name) for name in names)
-    return ratio, f"({name})"
-
-
-def targets(samples: Samples) -> list[Target]:
-    found = [
-        at_most(f"{'time' if measure == TIME else 'peak RSS'}, {group}, against {rival}", limit,
-                *mean_target(samples, measure, MEMBERS[group], PRIVATE, rival))
-        for measure, group, limits in MEAN_LIMITS
-        for rival, limit in limits.items()
-    ]
-    modest = [name for name, workload in SYNTHETICS.items() if not workload.big_blocks]
+def wins_and_losses(samples: Samples) -> list[Table]:
+    ratios = {name: ratio.value for name in samples.runs
+              if (ratio := samples.ratio([name], PRIVATE, BEST, TIME))}
+    worst_first = sorted(ratios, key=lambda name: -ratios[name])
     return [
-        *found,
-        at_most("time, worst workload, against glibc", WORST_LIMIT,
-                *worst(samples, NAMES, PRIVATE, BASELINE)),
-        at_most("shared against private, small and medium, mean", SHARED_LIMIT,
-                *mean_target(samples, TIME, modest, SHARED, PRIVATE)),
-        at_most("shared against private, small and medium, worst", SHARED_LIMIT,
-                *worst(samples, modest, SHARED, PRIVATE)),
+        best_peer_table(samples, "Where a peer was faster, worst first",
+                        {name: [name] for name in worst_first if ratios[name] > 1}, "losses"),
+        best_peer_table(samples, "Where slabmalloc was fastest, narrowest first",
+                        {name: [name] for name in worst_first if ratios[name] <= 1}),
     ]
 
 
-def summarise(samples: Samples) -> Section:
-    tables = [
-        medians_table(samples, TIME, "Median time in ms (spread)"),
-        ratios_table(samples, TIME, "Time"),
-        medians_table(samples, RSS, "Median peak RSS in MiB"),
-        ratios_table(samples, RSS, "Peak RSS"),
+def headline(samples: Samples) -> Table:
+    rows = [
+        [f"time, {len(names)} {label}{' workloads' * (label == workloads.SYNTHETIC)}",
+         *(cell(samples.ratio(names, PRIVATE, peer, TIME), True) for peer in HEADLINE_PEERS)]
+        for label, names in workloads.GROUPS.items()
     ]
-    summary = {
-        name: {
-            each: {
-                "median_seconds": median(samples.series(name, each, TIME)),
-                "spread": stats.spread(samples.series(name, each, TIME)),
-                "median_peak_rss_kib": median(samples.series(name, each, RSS)),
-            }
-            for each in samples.allocators
-        }
-        for name in samples.runs
-    }
-    base = samples.allocators[0]
-    means = {
-        label: {
-            each: {measure: samples.ratio(names, each, base, measure) for measure in (TIME, RSS)}
-            for each in samples.allocators
-        }
-        for label, names in samples.means().items()
-    }
-    return Section(
-        "workloads",
-        [table for table in tables if table.rows and len(table.header) > 1],
-        data={"summary": summary, "geometric_mean_ratios": means, "runs": samples.runs},
-    )
+    memory = [samples.ratio(workloads.NAMES, PRIVATE, peer, RSS) for peer in HEADLINE_PEERS]
+    rows.append([f"peak memory, all {len(workloads.NAMES)}",
+                 *(cell(each, True) for each in memory)])
+    return Table("slabmalloc's figure over the other's",
+                 ["", "each workload's fastest peer", *HEADLINE_PEERS[1:]], rows, "headline")
+
+
+def summarise(samples: Samples, section: Section) -> None:
+    if not samples.runs:
+        return
+    base, *others = samples.allocators
+    settings = [each for each in others if each not in [*samples.peers, PRIVATE]
+                and PRIVATE in others]
+    compared = [(base, [each for each in others if each not in settings])]
+    compared += [(PRIVATE, settings)] if settings else []
+    tables = wins_and_losses(samples)
+    tables += [ratios_table(samples, measure, *pair)
+               for pair in compared for measure in (TIME, RSS)]
+    if EVERYTHING in samples.means():
+        tables.append(headline(samples))
+    section.tables = [table for table in tables if table.rows]
+    section.data = {"runs": samples.runs, "peers": samples.peers}
+
+
+def everything(session: Session, section: Section) -> None:
+    section.targets = targets.judge(Samples({}))
+    plan = Plan(1, 1) if session.quick else Plan(trial_rounds=2, side_rounds=SIDE_ROUNDS)
+    samples = interleave(session, section,
+                         workloads.commands_for(session, workloads.NAMES, section), plan)
+    summarise(samples, section)
+    section.targets = targets.judge(samples)
+
+
+def chosen(names: list[str], session: Session, section: Section) -> None:
+    samples = interleave(session, section, workloads.commands_for(session, names, section))
+    summarise(samples, section)
+    section.targets = [target for target in targets.judge(samples) if target.met is not None]
+
+
+def own_command(command: Command, same_output: bool, session: Session, section: Section) -> None:
+    summarise(interleave(session, section, [command], same_output=same_output, clock=TIME), section)
+
+
+def without_huge_pages(session: Session, section: Section) -> None:
+    allocators = {each.name: each.with_settings(BENCH_NO_HUGE_PAGES="1")
+                  for each in session.defaults() if not each.ours or each is session.need(PRIVATE)}
+    session = replace(session, allocators=allocators, rounds=min(session.rounds, SIDE_ROUNDS))
+    commands = workloads.commands_for(session, workloads.NAMES, section)
+    samples = interleave(session, section, commands,
+                         Plan(trial_rounds=2, judged=(BASELINE, PRIVATE)))
+    table = best_peer_table(samples, "With huge pages off for all", lines(samples))
+    table.header.append("time against glibc")
+    for row, names in zip(table.rows, lines(samples).values()):
+        row.append(cell(samples.ratio(names, PRIVATE, BASELINE, TIME)))
+    section.tables.append(table)
+    section.notes.append(f"This table has {session.rounds} rounds.")
+    section.data = {"runs": samples.runs, "peers": samples.peers}

@@ -22,7 +22,7 @@ void work_small(struct worker *worker)
         }
         step += count;
     }
-    team_meet(); /* or the peak would depend on how many threads the scheduler let overlap */
+    threads_wait(); /* or the peak would depend on how many threads the scheduler let overlap */
     blocks_free(worker, live, SMALL_LIVE);
 }
 
@@ -64,7 +64,7 @@ void work_live_buffers(struct worker *worker)
         block_free(worker, *slot);
         *slot = new_buffer(worker);
     }
-    team_meet();
+    threads_wait();
     blocks_free(worker, live, count);
 }
 

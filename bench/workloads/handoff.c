@@ -6,7 +6,7 @@
 #include "workloads/workloads.h"
 
 enum { SESSION_BLOCKS = 2048, THREAD_LIFE = 16384 };
-enum { PARCEL = 4096, QUEUE_DEPTH = 8 };
+enum { BATCH = 4096, QUEUE_DEPTH = 8 };
 enum { MIXED_LIVE = 16384, MIXED_BURST = 16 };
 enum { WRITES_PER_BLOCK = 100 };
 
@@ -23,7 +23,7 @@ static void serve(struct worker *worker)
 }
 
 /* Each generation of short-lived threads inherits the live blocks of the one before. */
-void lead_server(struct team *team)
+void run_server(struct team *team)
 {
     void **sessions = bench_table(team->size * SESSION_BLOCKS, sizeof *sessions);
 
@@ -31,16 +31,16 @@ void lead_server(struct team *team)
         for (size_t i = 0; i < team->size; i++) {
             team->workers[i].shared = &sessions[(i + generation) % team->size * SESSION_BLOCKS];
         }
-        team_run(team, serve);
+        threads_run(team, serve);
     }
     blocks_free(&team->workers[0], sessions, team->size * SESSION_BLOCKS);
 }
 
-/* Blocks travel in large parcels, so that the queue itself costs little. */
+/* Blocks travel in large batches, so that the queue itself costs little. */
 struct queue {
     sem_t filled;
     sem_t vacant;
-    void *parcels[QUEUE_DEPTH][PARCEL];
+    void *batches[QUEUE_DEPTH][BATCH];
 };
 
 static void produce_or_consume(struct worker *worker)
@@ -48,23 +48,23 @@ static void produce_or_consume(struct worker *worker)
     struct queue *queue = worker->shared;
     int produces = worker->index % 2 == 0;
 
-    for (size_t sent = 0; sent * PARCEL < 2 * worker->steps; sent++) {
-        void **parcel = queue->parcels[sent % QUEUE_DEPTH];
+    for (size_t sent = 0; sent * BATCH < 2 * worker->steps; sent++) {
+        void **batch = queue->batches[sent % QUEUE_DEPTH];
 
         while (sem_wait(produces ? &queue->vacant : &queue->filled) != 0) {
         }
-        for (size_t i = 0; i < PARCEL; i++) {
+        for (size_t i = 0; i < BATCH; i++) {
             if (produces) {
-                parcel[i] = block_new(worker, pick_small(worker));
+                batch[i] = block_new(worker, pick_small(worker));
             } else {
-                block_free(worker, parcel[i]);
+                block_free(worker, batch[i]);
             }
         }
         sem_post(produces ? &queue->filled : &queue->vacant);
     }
 }
 
-void lead_pipeline(struct team *team)
+void run_pipeline(struct team *team)
 {
     if (team->size % 2 != 0) {
         errno = EINVAL;
@@ -78,7 +78,7 @@ void lead_pipeline(struct team *team)
         team->workers[i].shared = queue;
         team->workers[i + 1].shared = queue;
     }
-    team_run(team, produce_or_consume);
+    threads_run(team, produce_or_consume);
 }
 
 /* The slots are changed in runs, so that the table's own cache misses cost little. */
@@ -98,14 +98,14 @@ static void swap_blocks(struct worker *worker)
 }
 
 /* All threads replace blocks of 8 bytes to 16 KiB in one table, and so free each other's. */
-void lead_mixed(struct team *team)
+void run_mixed(struct team *team)
 {
     _Atomic(void *) *table = bench_table(MIXED_LIVE, sizeof *table);
 
     for (size_t i = 0; i < team->size; i++) {
         team->workers[i].shared = table;
     }
-    team_run(team, swap_blocks);
+    threads_run(team, swap_blocks);
     for (size_t i = 0; i < MIXED_LIVE; i++) {
         block_free(&team->workers[0], table[i]);
     }
@@ -128,10 +128,10 @@ static void write_counters(struct worker *worker)
 
 /* The threads are handed neighbouring tiny blocks and free them. An allocator that gives these
  * out again, or that serves two threads from one cache line, makes every write a cache miss. */
-void lead_false_sharing(struct team *team)
+void run_false_sharing(struct team *team)
 {
     for (size_t i = 0; i < team->size; i++) {
         team->workers[i].shared = block_new(&team->workers[i], sizeof(uint64_t));
     }
-    team_run(team, write_counters);
+    threads_run(team, write_counters);
 }

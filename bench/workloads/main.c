@@ -1,22 +1,17 @@
-/* workload NAME THREADS STEPS [locks]: runs one workload and prints its checksum.
- *
- * The steps are divided among the threads. With `locks`, it prints slabmalloc's lock counters
- * instead. */
-#include <dlfcn.h>
+/* workload NAME THREADS STEPS: runs one workload, with the steps divided among the threads, and
+ * prints its number of calls and its checksum. */
 #include <errno.h>
 #include <inttypes.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <string.h>
 
-#include <slabmalloc/heap.h>
-
 #include "workloads/workloads.h"
 
 static const struct workload {
     const char *name;
     void (*work)(struct worker *); /* either what every thread does, */
-    void (*lead)(struct team *);   /* or what the main thread does */
+    void (*run)(struct team *);    /* or what the main thread does */
 } workloads[] = {
     {"small", work_small, NULL},
     {"medium", work_medium, NULL},
@@ -29,36 +24,36 @@ static const struct workload {
     {"at-random", work_at_random, NULL},
     {"phases", work_phases, NULL},
     {"realloc", work_realloc, NULL},
-    {"server", NULL, lead_server},
-    {"pipeline", NULL, lead_pipeline},
-    {"mixed", NULL, lead_mixed},
-    {"false-sharing", NULL, lead_false_sharing},
+    {"server", NULL, run_server},
+    {"pipeline", NULL, run_pipeline},
+    {"mixed", NULL, run_mixed},
+    {"false-sharing", NULL, run_false_sharing},
 };
 
-static pthread_barrier_t meeting_point;
+static pthread_barrier_t barrier;
 static void (*current_work)(struct worker *);
 
-void team_meet(void)
+void threads_wait(void)
 {
     if (current_work != NULL) {
-        pthread_barrier_wait(&meeting_point);
+        pthread_barrier_wait(&barrier);
     }
 }
 
 static void *thread_main(void *worker)
 {
-    team_meet();
+    threads_wait();
     current_work(worker);
     return NULL;
 }
 
-void team_run(struct team *team, void (*work)(struct worker *))
+void threads_run(struct team *team, void (*work)(struct worker *))
 {
     pthread_t threads[MAX_THREADS];
     size_t size = team->size;
 
     current_work = work;
-    pthread_barrier_init(&meeting_point, NULL, (unsigned)size);
+    pthread_barrier_init(&barrier, NULL, (unsigned)size);
     for (size_t i = 0; i < size; i++) {
         errno = pthread_create(&threads[i], NULL, thread_main, &team->workers[i]);
         if (errno != 0) {
@@ -68,7 +63,7 @@ void team_run(struct team *team, void (*work)(struct worker *))
     for (size_t i = 0; i < size; i++) {
         pthread_join(threads[i], NULL);
     }
-    pthread_barrier_destroy(&meeting_point);
+    pthread_barrier_destroy(&barrier);
 }
 
 static const struct workload *find_workload(const char *name)
@@ -82,29 +77,14 @@ static const struct workload *find_workload(const char *name)
     bench_fail(name);
 }
 
-static void print_locks(uint64_t calls)
-{
-    void (*heap_stats)(slm_heap_usage *) = dlsym(RTLD_DEFAULT, "slm_heap_stats");
-    slm_heap_usage usage;
-
-    if (heap_stats == NULL) {
-        errno = ENOSYS;
-        bench_fail("slm_heap_stats");
-    }
-    heap_stats(&usage);
-    printf("{\"calls\": %" PRIu64 ", \"acquired\": %zu, \"contended\": %zu}\n", calls,
-           usage.lock_acquisitions, usage.lock_contentions);
-}
-
 int main(int argc, char **argv)
 {
     static struct team team;
     uint64_t checksum = 0;
     uint64_t calls = 0;
 
-    if (argc < 4 || (team.size = bench_number(argv[2])) > MAX_THREADS) {
-        fprintf(stderr, "usage: workload NAME THREADS STEPS [locks], with up to %d threads\n",
-                MAX_THREADS);
+    if (argc != 4 || (team.size = bench_number(argv[2])) > MAX_THREADS) {
+        fprintf(stderr, "usage: workload NAME THREADS STEPS, with up to %d threads\n", MAX_THREADS);
         return 2;
     }
     const struct workload *workload = find_workload(argv[1]);
@@ -114,22 +94,18 @@ int main(int argc, char **argv)
         team.workers[i] =
             (struct worker){.random = i + 1, .index = i, .threads = team.size, .steps = steps};
     }
-    if (workload->lead != NULL) {
-        workload->lead(&team);
+    if (workload->run != NULL) {
+        workload->run(&team);
     } else if (team.size == 1) {
         /* No thread is made, so an allocator may use its single-threaded short cuts. */
         workload->work(&team.workers[0]);
     } else {
-        team_run(&team, workload->work);
+        threads_run(&team, workload->work);
     }
     for (size_t i = 0; i < team.size; i++) {
         checksum += team.workers[i].checksum;
         calls += team.workers[i].calls;
     }
-    if (argc > 4) {
-        print_locks(calls);
-    } else {
-        printf("%" PRIu64 " calls, checksum %" PRIx64 "\n", calls, checksum);
-    }
+    printf("%" PRIu64 " calls, checksum %" PRIx64 "\n", calls, checksum);
     return 0;
 }

@@ -12,10 +12,10 @@ struct team {
 };
 
 /* Runs `work` once for each worker, in new threads that start together, and waits for them. */
-void team_run(struct team *team, void (*work)(struct worker *));
+void threads_run(struct team *team, void (*work)(struct worker *));
 
-/* Waits until every thread of the team, if there are any, has come this far. */
-void team_meet(void);
+/* Waits until every thread that threads_run started, if any, has come this far. */
+void threads_wait(void);
 
 /* Each thread on its own: churn.c, batch.c, growth.c. */
 void work_small(struct worker *worker);
@@ -31,9 +31,9 @@ void work_phases(struct worker *worker);
 void work_realloc(struct worker *worker);
 
 /* Blocks that change threads: handoff.c. */
-void lead_server(struct team *team);
-void lead_pipeline(struct team *team);
-void lead_mixed(struct team *team);
-void lead_false_sharing(struct team *team);
+void run_server(struct team *team);
+void run_pipeline(struct team *team);
+void run_mixed(struct team *team);
+void run_false_sharing(struct team *team);
 
 #endif

@@ -1,6 +1,6 @@
 /* Plays the trace $BENCH_TRACE on both engines in turn, $BENCH_ROUNDS times, and prints the
  * nanoseconds for one step in each round as JSON. */
-#include "nginx/duel.h"
+#include "nginx/compare.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -16,7 +16,7 @@ void ngx_slab_sizes_init(void);
 
 uintptr_t silent_log[64];
 
-static const struct duel duels[] = {
+static const struct trace traces[] = {
     {"one-size", pool_prepare, pool_play, ONE_SIZE},
     {"chunks", pool_prepare, pool_play, CHUNKS},
     {"runs", pool_prepare, pool_play, RUNS},
@@ -26,7 +26,7 @@ static const struct duel duels[] = {
 };
 
 /* What nginx's main would have done. */
-static void wake_nginx(void)
+static void initialise_nginx(void)
 {
     static void *cycle[256] = {[2] = silent_log};
 
@@ -48,25 +48,25 @@ static const char *setting(const char *name)
     return value;
 }
 
-static const struct duel *find_duel(const char *name)
+static const struct trace *find_trace(const char *name)
 {
-    for (size_t i = 0; i < COUNT_OF(duels); i++) {
-        if (strcmp(duels[i].name, name) == 0) {
-            return &duels[i];
+    for (size_t i = 0; i < COUNT_OF(traces); i++) {
+        if (strcmp(traces[i].name, name) == 0) {
+            return &traces[i];
         }
     }
     errno = ENOENT;
     bench_fail(name);
 }
 
-static void play_round(const struct duel *duel, size_t round, uint64_t expected)
+static void play_round(const struct trace *trace, size_t round, uint64_t expected)
 {
     struct lap laps[ENGINES];
 
     for (size_t turn = 0; turn < ENGINES; turn++) {
         enum engine engine = (enum engine)((round + turn) % ENGINES);
 
-        laps[engine] = duel->play(engine);
+        laps[engine] = trace->play(engine);
         if (laps[engine].result != expected) {
             errno = EILSEQ;
             bench_fail("the results differ from nginx's");
@@ -76,19 +76,19 @@ static void play_round(const struct duel *duel, size_t round, uint64_t expected)
            laps[NGINX].nanoseconds, laps[OURS].nanoseconds);
 }
 
-__attribute__((constructor)) static void run_duel(void)
+__attribute__((constructor)) static void compare_engines(void)
 {
-    const struct duel *duel = find_duel(setting("BENCH_TRACE"));
+    const struct trace *trace = find_trace(setting("BENCH_TRACE"));
     size_t rounds = bench_number(setting("BENCH_ROUNDS"));
     struct worker worker = {.random = 1};
 
-    wake_nginx();
-    duel->prepare(&worker, duel->variant);
-    uint64_t expected = duel->play(NGINX).result;
+    initialise_nginx();
+    trace->prepare(&worker, trace->variant);
+    uint64_t expected = trace->play(NGINX).result;
 
     putchar('[');
     for (size_t round = 0; round < rounds; round++) {
-        play_round(duel, round, expected);
+        play_round(trace, round, expected);
     }
     puts("]");
     exit(0);

@@ -1,12 +1,17 @@
 /* Preloaded ahead of the allocator in every measured run. Each process appends one line to the
- * file $BENCH_WITNESS: whether a fresh block lies in shared or private memory, and which object
- * supplies malloc. The dynamic linker only warns about a library that it cannot preload, and a
- * program may bring its own malloc, so the command line alone proves nothing. */
+ * file $BENCH_IDENTITY: the time, the usable size of a fresh block, whether that lies in shared or
+ * private memory, and which object supplies malloc. The dynamic linker only warns about a library
+ * that it cannot preload, a program may bring its own malloc, and a library may not know a setting,
+ * so the command line alone proves nothing. */
 #include <dlfcn.h>
 #include <inttypes.h>
 #include <link.h>
+#include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <time.h>
+
+enum { BLOCK_SIZE = 129 }; /* nginx's classes make it 256, and finer ones less */
 
 static const char *malloc_supplier(void)
 {
@@ -45,15 +50,20 @@ static const char *sharing_of(uintptr_t address)
     return sharing;
 }
 
-__attribute__((constructor)) static void testify(void)
+__attribute__((constructor)) static void identify(void)
 {
-    const char *path = getenv("BENCH_WITNESS");
+    const char *path = getenv("BENCH_IDENTITY");
     FILE *record = path == NULL ? NULL : fopen(path, "ae");
 
     if (record != NULL) {
-        void *block = malloc(1);
+        void *block = malloc(BLOCK_SIZE);
+        const char *sharing = sharing_of((uintptr_t)block);
+        const char *supplier = malloc_supplier();
+        struct timespec now;
 
-        fprintf(record, "%s %s\n", sharing_of((uintptr_t)block), malloc_supplier());
+        clock_gettime(CLOCK_MONOTONIC, &now);
+        fprintf(record, "%lld.%09ld %zu %s %s\n", (long long)now.tv_sec, now.tv_nsec,
+                malloc_usable_size(block), sharing, supplier);
         free(block);
         fclose(record);
     }

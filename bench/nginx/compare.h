@@ -1,8 +1,8 @@
 /* The pool and region APIs beside nginx's own. Debian's nginx binary exports its allocators, so
  * this library is preloaded into it, times both from a constructor, and exits before nginx starts.
  * Both are called across a shared object's boundary, on the same prepared trace. */
-#ifndef BENCH_DUEL_H
-#define BENCH_DUEL_H
+#ifndef BENCH_NGINX_COMPARE_H
+#define BENCH_NGINX_COMPARE_H
 
 #include "workloads/worker.h"
 
@@ -13,7 +13,7 @@ struct lap {
     uint64_t result;    /* a digest of all that the engines must agree on */
 };
 
-struct duel {
+struct trace {
     const char *name;
     void (*prepare)(struct worker *worker, int variant);
     struct lap (*play)(enum engine engine);
