@@ -43,7 +43,7 @@ static int create_heap(const char *name, size_t size, unsigned mode, bool exclus
 {
     char reason[CLI_REASON_SIZE];
     slm_text why = slm_text_in(reason, sizeof reason);
-    enum slm_zone_code code = slm_heap_zone_create(name, size, mode, &why);
+    enum slm_zone_code code = slm_heap_zone_create(name, size, mode, false, &why);
 
     if (code == SLM_ZONE_EXISTS && !exclusive) {
         return is_heap_of_size(name, size)

@@ -7,11 +7,13 @@ lib_libcore_la_SOURCES += \
 	lib/heap/arena/index.c lib/heap/arena/index.h \
 	lib/heap/arena/mutex.c lib/heap/arena/mutex.h \
 	lib/heap/arena/options.c lib/heap/arena/options.h \
+	lib/heap/arena/span.h \
 	lib/heap/arena/tables.c lib/heap/arena/tables.h \
 	lib/heap/arena/tuning.h \
 	lib/heap/observe/gauge.c lib/heap/observe/gauge.h \
 	lib/heap/observe/inspect.c lib/heap/observe/inspect.h \
 	lib/heap/observe/poison.c lib/heap/observe/poison.h \
+	lib/heap/observe/view.c lib/heap/observe/view.h \
 	lib/heap/memory/backing.c lib/heap/memory/backing.h \
 	lib/heap/memory/faults.c lib/heap/memory/faults.h \
 	lib/heap/pages/chunks.c lib/heap/pages/chunks.h \
@@ -19,6 +21,7 @@ lib_libcore_la_SOURCES += \
 	lib/heap/pages/recover.c lib/heap/pages/recover.h \
 	lib/heap/pages/runs.c lib/heap/pages/runs.h \
 	lib/heap/pages/shard.c lib/heap/pages/shard.h \
+	lib/heap/pages/spans.c lib/heap/pages/spans.h \
 	lib/heap/pages/spares.c lib/heap/pages/spares.h \
 	lib/heap/shared/adopt.c lib/heap/shared/adopt.h \
 	lib/heap/shared/liveness.c lib/heap/shared/liveness.h \

@@ -6,6 +6,7 @@
 /* flags: -max_len=1024 */
 #include "dict/table.h"
 #include "fuzz/target.h"
+#include "heap/pages/chunks.h"
 #include "heap/pages/runs.h"
 #include "heap/pages/shard.h"
 #include "inspect/verdict.h"
@@ -81,7 +82,7 @@ static void build_heap(image *memory, input *in)
     map_image(memory, POOL_SIZE + slm_tables_lay_out(POOL_SIZE, slm_page_shift(), true).size);
     slm_pool *pool = slm_pool_format(memory->base, POOL_SIZE, slm_page_shift(), true);
 
-    slm_tables_format(pool, true);
+    slm_arena_format(pool, true);
     slm_arena_attach(&arena, pool);
     arena.open_span = arena.span;
     arena.tables->last_owner = 1;
@@ -94,7 +95,8 @@ static void build_heap(image *memory, input *in)
         void *block = NULL;
 
         if (size <= slm_page_size() / 2) {
-            slm_shard_take(&arena, &shard, slm_chunk_shift_for(size), &block, 1);
+            slm_shard_take(&arena, &shard, slm_class_for(&arena.classes, size, arena.page_shift),
+                           &block, 1);
         } else {
             slm_runs_take(&arena, slm_pages_for(size, arena.page_shift), slm_page_size(), 0);
         }

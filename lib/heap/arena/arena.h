@@ -47,8 +47,10 @@ typedef struct slm_arena {
     slm_classes classes;
 } slm_arena;
 
-/* Writes the tables of a blank pool, over blank memory. */
+/* Writes the tables of a blank pool, over blank memory. Tables that had fine classes keep them. */
 void slm_arena_format(slm_pool *pool, bool in_zone);
+/* Gives fine classes to a pool that has just been formatted. */
+void slm_arena_make_fine(slm_pool *pool);
 /* Fills in what follows from a formatted pool. The caller sets the owner and the policies. */
 void slm_arena_attach(slm_arena *arena, slm_pool *pool);
 void slm_arena_become(slm_arena *arena, unsigned owner);
@@ -68,6 +70,12 @@ SLM_INLINE unsigned slm_arena_shift(const slm_arena *arena)
 SLM_INLINE size_t slm_class_size(const slm_arena *arena, unsigned size_class)
 {
     return arena->classes.shapes[size_class].size;
+}
+
+/* The class that nginx's rounding would give. Requests and failures are counted under it. */
+SLM_INLINE unsigned slm_class_coarse(const slm_arena *arena, unsigned size_class)
+{
+    return slm_class_is_span(size_class) ? arena->classes.shapes[size_class].coarse : size_class;
 }
 
 SLM_INLINE bool slm_arena_holds(const slm_arena *arena, const void *pointer)
@@ -142,6 +150,15 @@ SLM_INLINE slm_mark *slm_mark_in(void *block)
 SLM_INLINE uint64_t slm_mark_for(uint64_t secret, const void *block)
 {
     return secret ^ (uintptr_t)block;
+}
+
+/* Marks the blocks that start before `end`. */
+SLM_INLINE void slm_mark_all(uint64_t secret, unsigned char *block, const unsigned char *end,
+                             size_t size)
+{
+    for (; block < end; block += size) {
+        *slm_mark_in(block) = slm_mark_for(secret, block);
+    }
 }
 
 #endif

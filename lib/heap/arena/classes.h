@@ -14,19 +14,25 @@
 /* All zero for a class that has no bin, or that the arena does not use. */
 typedef struct slm_class_shape {
     uint32_t size;
-    uint32_t first;  /* the offset of the first block; the last one ends with the last page */
-    uint16_t blocks; /* in those pages */
-    uint16_t pages;
+    uint32_t first;      /* the offset of the first block; the last one ends with the last page */
+    uint32_t reciprocal; /* 2^32 / size, rounded down, plus 1 */
+    uint16_t blocks;     /* in those pages */
+    uint8_t pages;
+    uint8_t coarse; /* the class that nginx's rounding gives these blocks */
 } slm_class_shape;
 
 typedef struct slm_classes {
-    unsigned count; /* no class from this one on has a bin */
+    unsigned count;        /* no class from this one on has a bin */
+    unsigned longest_span; /* in pages; 1 if there are none */
     uint8_t by_size[SLM_TABLED_SIZE + 1];
     uint8_t by_step[SLM_LARGEST_TABLED / SLM_SIZE_STEP + 1];
     slm_class_shape shapes[SLM_CLASS_COUNT];
 } slm_classes;
 
-void slm_classes_init(slm_classes *classes, unsigned page_shift);
+/* An arena leaves out the fine classes whose spans would take more than this part of it. */
+#define SLM_SPANS_PER_ARENA 64U
+
+void slm_classes_init(slm_classes *classes, bool fine, unsigned page_shift, size_t page_count);
 
 SLM_INLINE unsigned slm_class_for(const slm_classes *classes, size_t size, unsigned page_shift)
 {

@@ -77,6 +77,15 @@ static const char *read_prefault(slm_options *options, const char *value)
                : "it is not 0, 1 or lock";
 }
 
+static const char *read_classes(slm_options *options, const char *value)
+{
+    bool fine = false;
+    const char *fault = read_choice(value, "fine", "nginx", &fine, "it is not nginx or fine");
+
+    options->classes = fine ? SLM_CLASSES_FINE : SLM_CLASSES_NGINX;
+    return fault;
+}
+
 static const char *read_stats(slm_options *options, const char *value)
 {
     size_t length = strlen(value);
@@ -163,7 +172,7 @@ static const struct variable {
     {"SIZE", read_size},       {"SHARED", read_shared},        {"PREFAULT", read_prefault},
     {"STATS", read_stats},     {"CHECK", read_check},          {"MISUSE", read_misuse},
     {"FULL", read_full},       {"HUGEPAGES", read_huge_pages}, {"INHERIT", read_inherit},
-    {"PROFILE", read_profile},
+    {"PROFILE", read_profile}, {"CLASSES", read_classes},
 };
 
 static void warn_unknown(const char *entry, size_t name_length, void (*warn)(const char *line))

@@ -7,12 +7,14 @@
 #include <limits.h>
 
 enum slm_prefault { SLM_PREFAULT_OFF, SLM_PREFAULT_TOUCH, SLM_PREFAULT_LOCK };
+enum slm_class_set { SLM_CLASSES_UNSET, SLM_CLASSES_NGINX, SLM_CLASSES_FINE };
 enum slm_report_format { SLM_REPORT_NONE, SLM_REPORT_TEXT, SLM_REPORT_JSON };
 
 /* All zero means the defaults. The strings point into the environment. */
 typedef struct slm_options {
     size_t size;
     const char *shared;
+    enum slm_class_set classes;
     enum slm_prefault prefault;
     enum slm_report_format report;
     const char *report_path;  /* NULL for stderr */

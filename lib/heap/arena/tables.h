@@ -10,6 +10,8 @@
 #include "pool/layout.h"
 
 #define SLM_TABLES_VERSION 1U
+/* That of a heap with fine classes: the same, but for spans and each shard's lists of them. */
+#define SLM_FINE_TABLES_VERSION 2U
 
 /* The page map has an entry for each page, which says who has the page and what for:
  *
@@ -171,9 +173,11 @@ typedef struct slm_tables {
 /* Where the parts lie, as offsets from the tables' start. */
 typedef struct slm_tables_layout {
     unsigned owner_count;
+    unsigned most_processes; /* the owners that have shards */
     unsigned shards_per_owner;
     unsigned section_shift;
     size_t shard_size;
+    size_t span_lists; /* in a shard: a link for each fine class */
     size_t owners;
     size_t shards;
     size_t page_map;
@@ -181,6 +185,19 @@ typedef struct slm_tables_layout {
 } slm_tables_layout;
 
 slm_tables_layout slm_tables_lay_out(size_t pool_size, unsigned page_shift, bool in_zone);
+/* The layout of formatted tables. Its size is the same for either version. */
+slm_tables_layout slm_tables_layout_of(const slm_tables *tables, size_t pool_size,
+                                       unsigned page_shift);
+
+SLM_INLINE bool slm_tables_are_fine(const slm_tables *tables)
+{
+    return tables->version == SLM_FINE_TABLES_VERSION;
+}
+
+SLM_INLINE bool slm_tables_are_known(const slm_tables *tables)
+{
+    return tables->version == SLM_TABLES_VERSION || slm_tables_are_fine(tables);
+}
 
 SLM_INLINE slm_tables *slm_tables_of(const slm_pool *pool)
 {

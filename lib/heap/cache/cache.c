@@ -4,11 +4,6 @@
 
 #include <string.h>
 
-_Static_assert(1 + 4 * SLM_MOST_CHUNKS + 256 + 128 + 64 + 5 * SLM_FEWEST_CHUNKS +
-                       SLM_SHORT_RUN * SLM_MOST_RUNS <=
-                   SLM_CACHE_SLOTS,
-               "the bins fit");
-
 slm_cache slm_common_cache;
 size_t slm_caches_in_use;
 
@@ -47,7 +42,7 @@ static slm_starts starts_of(const slm_class_shape *shape)
     if (shape->blocks <= 1) {
         return shape->blocks == 0 ? (slm_starts){1U << 17, 1} : (slm_starts){0, 1U << 16};
     }
-    return (slm_starts){shape->first, (uint32_t)(((uint64_t)1 << 32) / shape->size + 1)};
+    return (slm_starts){shape->first, shape->reciprocal};
 }
 
 void slm_cache_format(slm_cache *cache)
@@ -60,8 +55,9 @@ void slm_cache_format(slm_cache *cache)
     }
     for (unsigned size_class = 0; size_class < arena->classes.count; size_class++) {
         cache->bins[size_class] = (slm_bin){.state = base, .floor = base, .limit = base};
-        cache->info[size_class] =
-            (slm_bin_info){base, base, (uint16_t)most_blocks(arena, size_class), 0};
+        cache->info[size_class] = (slm_bin_info){
+            base, base, (uint16_t)slm_min(most_blocks(arena, size_class), SLM_CACHE_SLOTS - base),
+            0};
         base += cache->info[size_class].most;
     }
 }
@@ -99,8 +95,7 @@ static void give_oldest(slm_cache *cache, unsigned size_class, size_t count)
         return;
     }
     if (slm_class_is_chunks(size_class)) {
-        void *stray =
-            slm_shard_give(&slm_heap_arena, size_class + SLM_HEAP_MIN_SHIFT, blocks, count);
+        void *stray = slm_shard_give(&slm_heap_arena, size_class, blocks, count);
 
         cache->stray = stray != NULL ? stray : cache->stray;
     } else {
@@ -185,14 +180,14 @@ static void grow_run_bin(slm_cache *cache, unsigned size_class)
 
 static size_t refill(slm_cache *cache, unsigned size_class)
 {
-    unsigned shift = size_class + SLM_HEAP_MIN_SHIFT;
+    size_t size = slm_class_size(&slm_heap_arena, size_class);
     slm_bin_info *info = &cache->info[size_class];
     size_t room = slm_min(room_of(cache, size_class) * 2 + 2, info->most);
-    size_t wanted = slm_min(room / 2, slm_max(SLM_REFILL_BYTES >> shift, 4));
+    size_t wanted = slm_min(room / 2, slm_max(SLM_REFILL_BYTES / size, 4));
 
     cache->bins[size_class].limit = (uint16_t)(info->base + room);
     return wanted == 0 ? 0
-                       : slm_shard_take(&slm_heap_arena, &cache->shard, shift,
+                       : slm_shard_take(&slm_heap_arena, &cache->shard, size_class,
                                         &cache->slots[info->base], wanted);
 }
 
@@ -230,9 +225,10 @@ size_t slm_cache_unpublished_requests(const slm_cache *cache, unsigned size_clas
 
 void slm_cache_count_requests(const slm_cache *cache, unsigned size_class, size_t count)
 {
+    unsigned coarse = slm_class_coarse(&slm_heap_arena, size_class);
     size_t *requests =
-        slm_class_is_chunks(size_class)
-            ? &slm_shard_counters(&slm_heap_arena, &cache->shard, size_class + SLM_HEAP_MIN_SHIFT)
+        slm_class_is_chunks(coarse)
+            ? &slm_shard_counters(&slm_heap_arena, &cache->shard, coarse + SLM_HEAP_MIN_SHIFT)
                    ->requests
             : &cache->shard.shard->run_requests;
 
@@ -287,10 +283,11 @@ bool slm_cache_put(slm_cache *cache, unsigned size_class, void *block)
     size_t count = settle(cache, size_class);
 
     if (count == room) {
-        size_t earned = slm_class_is_chunks(size_class)
-                            ? slm_min(SLM_FREEING_BYTES >> (size_class + SLM_HEAP_MIN_SHIFT),
-                                      cache->info[size_class].most)
-                            : 0;
+        size_t earned =
+            slm_class_is_chunks(size_class)
+                ? slm_min(SLM_FREEING_BYTES / slm_class_size(&slm_heap_arena, size_class),
+                          cache->info[size_class].most)
+                : 0;
 
         if (room < earned) {
             set_room(cache, size_class, slm_min(room * 2 + 2, earned));

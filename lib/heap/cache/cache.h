@@ -12,7 +12,7 @@
 #include "heap/cache/large.h"
 #include "heap/pages/chunks.h"
 
-#define SLM_CACHE_SLOTS 3400U
+#define SLM_CACHE_SLOTS 12000U
 #define SLM_NO_POPS     UINT16_MAX
 #define SLM_ONE_POP     0x10001U
 
@@ -28,7 +28,7 @@ typedef struct slm_bin {
  * the instruction that would find a common one. */
 typedef struct slm_starts {
     uint32_t first;
-    uint32_t reciprocal; /* 2^32 / size, rounded down, plus 1 */
+    uint32_t reciprocal;
 } slm_starts;
 
 typedef struct slm_bin_info {

@@ -1,5 +1,6 @@
 #include "heap/entry/alloc.h"
 
+#include "heap/arena/span.h"
 #include "heap/cache/decay.h"
 #include "heap/cache/threads.h"
 #include "heap/entry/report.h"
@@ -22,7 +23,8 @@ typedef struct request {
     size_t alignment; /* 0 if that of a page or less will do */
     slm_entry flags;  /* for the head of a run */
     bool optional;
-    bool from_arena; /* on return: a run whose entries tell which of its pages are zero */
+    unsigned size_class; /* on return: the one that served */
+    bool from_arena;     /* on return: a run whose entries tell which of its pages are zero */
 } request;
 
 SLM_INLINE unsigned class_for(const slm_arena *arena, size_t size)
@@ -34,12 +36,12 @@ static void *take_chunk(slm_arena *arena, const slm_shard_ref *ref, unsigned siz
 {
     void *block = NULL;
 
-    if (slm_shard_take(arena, ref, size_class + SLM_HEAP_MIN_SHIFT, &block, 1) == 0) {
+    if (slm_shard_take(arena, ref, size_class, &block, 1) == 0) {
         return NULL;
     }
     if (!arena->poisons) {
         *slm_mark_in(block) = 0;
-    } else if ((arena->page_map[slm_arena_index(arena, block)] & SLM_PAGE_POISONED) != 0) {
+    } else if ((slm_entry_of(arena, block) & SLM_PAGE_POISONED) != 0) {
         slm_poison_verify(arena, block, slm_class_size(arena, size_class));
     }
     return block;
@@ -88,14 +90,26 @@ static void *take_anywhere(slm_arena *arena, request *wanted, unsigned size_clas
     return block;
 }
 
+/* Where a span finds no room, a block of nginx's class may. */
+SLM_COLD static void *take_coarse(slm_arena *arena, request *wanted, unsigned size_class)
+{
+    if (!slm_class_is_span(size_class)) {
+        return NULL;
+    }
+    wanted->size_class = slm_class_coarse(arena, size_class);
+    return take_anywhere(arena, wanted, wanted->size_class);
+}
+
 /* Nobody is refused while a cache, a shard or a dead process holds what would serve. */
 SLM_COLD static void *take_last_resort(slm_arena *arena, request *wanted, unsigned size_class)
 {
     slm_threads_lock_all();
     slm_threads_drain();
     slm_owners_reap(arena);
+    wanted->size_class = size_class;
     void *block = take_anywhere(arena, wanted, size_class);
 
+    block = block != NULL ? block : take_coarse(arena, wanted, size_class);
     slm_threads_unlock_all();
     return block;
 }
@@ -103,6 +117,7 @@ SLM_COLD static void *take_last_resort(slm_arena *arena, request *wanted, unsign
 SLM_COLD static void *refuse(const slm_arena *arena, const slm_cache *cache, size_t size,
                              unsigned size_class)
 {
+    size_class = slm_class_coarse(arena, size_class);
     if (slm_class_is_chunks(size_class)) {
         __atomic_fetch_add(
             &slm_shard_counters(arena, &cache->shard, size_class + SLM_HEAP_MIN_SHIFT)->failures, 1,
@@ -128,7 +143,7 @@ SLM_COLD static void *refuse(const slm_arena *arena, const slm_cache *cache, siz
 static void *find_block(request *wanted)
 {
     slm_arena *arena = &slm_heap_arena;
-    unsigned size_class = class_for(arena, wanted->size);
+    unsigned size_class = wanted->size_class = class_for(arena, wanted->size);
     bool possible = wanted->size <= arena->span;
     slm_cache *cache = slm_enter();
     bool cached = wanted->alignment == 0 && cache != &slm_common_cache;
@@ -144,6 +159,7 @@ static void *find_block(request *wanted)
     }
     if (block == NULL && slm_class_is_chunks(size_class)) {
         block = take_chunk(arena, &cache->shard, size_class);
+        block = block != NULL ? block : take_coarse(arena, wanted, size_class);
     } else if (block == NULL && possible) {
         block = take_run(arena, wanted);
     }
@@ -228,11 +244,14 @@ void *slm_alloc_zeroed_slowly(size_t size)
     request wanted = {.size = size, .flags = size >= SLM_HUGE_CALLOC ? SLM_PAGE_SPARSE : 0};
     void *block = NULL;
 
-    if (!pop_any_size(size, &block) && (block = serve(&wanted)) == NULL) {
+    if (pop_any_size(size, &block)) {
+        return memset(block, 0, slm_class_size(arena, class_for(arena, size)));
+    }
+    if ((block = serve(&wanted)) == NULL) {
         return NULL;
     }
     if (!wanted.from_arena) {
-        unsigned size_class = class_for(arena, size);
+        unsigned size_class = wanted.size_class;
 
         return memset(block, 0,
                       slm_class_has_bin(size_class) ? slm_class_size(arena, size_class)
@@ -242,13 +261,29 @@ void *slm_alloc_zeroed_slowly(size_t size)
     return block;
 }
 
-/* A chunk is aligned to its size, and a run to a page. */
+/* Blocks end with their last page, so up to a page they are as aligned as their size is. */
+static size_t size_with_alignment(const slm_arena *arena, size_t size, size_t alignment)
+{
+    size = slm_max(size, alignment);
+    while (size <= SLM_LARGEST_TABLED) {
+        size = slm_class_size(arena, class_for(arena, size));
+        if ((size & (alignment - 1)) == 0) {
+            break;
+        }
+        size = slm_align_up(size, alignment);
+    }
+    return size;
+}
+
 void *slm_alloc_aligned(size_t alignment, size_t size)
 {
-    if (alignment <= (size_t)1 << SLM_MIN_PAGE_SHIFT || !slm_heap_start() ||
-        alignment <= slm_heap_arena.page_mask + 1) {
+    const slm_arena *arena = &slm_heap_arena;
+
+    if (alignment <= (size_t)1 << SLM_HEAP_MIN_SHIFT || !slm_heap_start()) {
         return slm_alloc(slm_max(size, alignment));
     }
-    return serve(
-        &(request){.size = slm_max(size, slm_heap_arena.page_mask + 1), .alignment = alignment});
+    size = size_with_alignment(arena, size, slm_min(alignment, arena->page_mask + 1));
+    return alignment <= arena->page_mask + 1
+               ? slm_alloc(size)
+               : serve(&(request){.size = size, .alignment = alignment});
 }

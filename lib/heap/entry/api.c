@@ -24,10 +24,11 @@ static void add_cache(slm_heap_usage *usage, const slm_cache *cache)
         size_t bytes =
             slm_cache_block_count(cache, size_class) * slm_class_size(&slm_heap_arena, size_class);
         size_t requests = slm_cache_unpublished_requests(cache, size_class);
+        unsigned coarse = slm_class_coarse(&slm_heap_arena, size_class);
 
         add_cached(usage, bytes, !slm_class_is_chunks(size_class));
-        if (slm_class_is_chunks(size_class)) {
-            usage->pool.slots[size_class + SLM_HEAP_MIN_SHIFT - SLM_MIN_SHIFT].requests += requests;
+        if (slm_class_is_chunks(coarse)) {
+            usage->pool.slots[coarse + SLM_HEAP_MIN_SHIFT - SLM_MIN_SHIFT].requests += requests;
         } else {
             usage->run_requests += requests;
         }

@@ -1,5 +1,6 @@
 #include "heap/entry/free.h"
 
+#include "heap/arena/span.h"
 #include "heap/cache/decay.h"
 #include "heap/cache/threads.h"
 #include "heap/entry/profiler.h"
@@ -21,13 +22,32 @@ static bool is_inherited(const slm_arena *arena, size_t index)
            index - head < slm_run_length(&arena->pages[head]);
 }
 
+SLM_INLINE enum slm_verdict judge_by_span(const slm_arena *arena, const void *block, size_t head,
+                                          unsigned size_class)
+{
+    const slm_class_shape *shape = &arena->classes.shapes[size_class];
+    const slm_span_header *span = slm_span_at(arena, head);
+    size_t offset = (uintptr_t)block - (uintptr_t)span;
+    size_t number = 0;
+
+    if (!slm_span_number(shape, offset, &number)) {
+        return offset < shape->first ? SLM_INVALID_POINTER : SLM_INNER_POINTER;
+    }
+    return slm_span_is_taken(span, number) ? SLM_LIVE : SLM_DOUBLE_FREE;
+}
+
 static enum slm_verdict judge_by_pool(const slm_arena *arena, const void *block, size_t *size)
 {
-    size_t index = slm_arena_index(arena, block);
-    slm_block found;
-    int misuse = slm_block_find(arena->pool, block, slm_arena_shift(arena), &found);
+    size_t index = slm_span_head(arena, slm_arena_index(arena, block));
     slm_entry entry = SLM_LOAD(arena->page_map[index]);
     unsigned size_class = slm_entry_class(entry);
+
+    if (slm_class_is_span(size_class)) {
+        *size = slm_class_size(arena, size_class);
+        return judge_by_span(arena, block, index, size_class);
+    }
+    slm_block found;
+    int misuse = slm_block_find(arena->pool, block, slm_arena_shift(arena), &found);
 
     if (misuse == 0 && slm_entry_owner(entry) != 0 && slm_class_has_blocks(size_class)) {
         *size = found.size;
@@ -74,7 +94,7 @@ enum slm_verdict slm_judge(void *block, size_t *size)
     if (!slm_arena_has_opened(arena, block)) {
         return SLM_INVALID_POINTER;
     }
-    slm_entry entry = SLM_LOAD(arena->page_map[slm_arena_index(arena, block)]);
+    slm_entry entry = slm_entry_of(arena, block);
 
     if (slm_entry_class(entry) == SLM_CLASS_LONG_RUN &&
         ((uintptr_t)block & arena->page_mask) == 0) {
@@ -98,7 +118,7 @@ static void *give_chunk(slm_arena *arena, void *block, size_t size, slm_entry en
     } else {
         *slm_mark_in(block) = slm_mark_for(arena->secret, block);
     }
-    return slm_shard_give(arena, slm_low_bit(size), &block, 1);
+    return slm_shard_give(arena, slm_entry_class(entry), &block, 1);
 }
 
 static void *give_run(slm_arena *arena, void *block, size_t size, slm_entry entry)
@@ -121,12 +141,32 @@ static void *give_run(slm_arena *arena, void *block, size_t size, slm_entry entr
     return still_live ? NULL : block;
 }
 
+/* A cache hit for the chunks that the fast path cannot place: those of a class with the high bit,
+ * and those past their span's first page. */
+SLM_INLINE bool push_from_span(const slm_arena *arena, void *block)
+{
+    size_t index = slm_arena_index(arena, block);
+    size_t head = slm_span_head(arena, index);
+    slm_entry entry = SLM_LOAD(arena->page_map[head]);
+    unsigned size_class = slm_entry_class(entry);
+    uint64_t mark = slm_mark_for(arena->secret, block);
+
+    return slm_class_is_span(size_class) &&
+           slm_entry_make(slm_entry_owner(entry), 0, 0) == SLM_LOAD(arena->tag) &&
+           (SLM_LOAD(arena->page_map[index]) & SLM_PAGE_WATCHED) == 0 &&
+           judge_by_span(arena, block, head, size_class) == SLM_LIVE &&
+           *slm_mark_in(block) != mark && slm_cache_push(slm_self.cache, size_class, block, mark);
+}
+
 void slm_free_slowly(void *block)
 {
     slm_arena *arena = &slm_heap_arena;
-    slm_entry entry = slm_arena_has_opened(arena, block)
-                          ? SLM_LOAD(arena->page_map[slm_arena_index(arena, block)])
-                          : 0;
+    bool opened = slm_arena_has_opened(arena, block);
+
+    if (arena->classes.longest_span > 1 && opened && push_from_span(arena, block)) {
+        return;
+    }
+    slm_entry entry = opened ? slm_entry_of(arena, block) : 0;
     unsigned size_class = slm_entry_class(entry);
     size_t size = 0;
     enum slm_verdict verdict = slm_judge(block, &size);

@@ -1,5 +1,6 @@
 #include "heap/entry/resize.h"
 
+#include "heap/arena/span.h"
 #include "heap/cache/decay.h"
 #include "heap/cache/threads.h"
 #include "heap/entry/alloc.h"
@@ -109,11 +110,19 @@ static void *grow_run(slm_arena *arena, void *block, size_t had, size_t size)
     return target != NULL ? move(block, target, had) : NULL;
 }
 
+/* A block shrinks into a chunk only if that saves a quarter. */
+static bool is_worth_moving(const slm_arena *arena, size_t had, size_t size)
+{
+    unsigned size_class = slm_class_for(&arena->classes, size, slm_arena_shift(arena));
+
+    return slm_class_is_chunks(size_class) && slm_class_size(arena, size_class) <= had - had / 4;
+}
+
 static void *shrink_run(slm_arena *arena, void *block, size_t had, size_t size)
 {
     size_t count = slm_pages_for(size, arena->page_shift);
     size_t old_count = had >> arena->page_shift;
-    void *target = size <= arena->page_mask / 2 + 1 ? slm_alloc_if_easy(size) : NULL;
+    void *target = is_worth_moving(arena, had, size) ? slm_alloc_if_easy(size) : NULL;
 
     if (target != NULL) {
         return move(block, target, size);
@@ -147,8 +156,7 @@ SLM_COLD static void *resize_no_block(void *block, size_t size, enum slm_verdict
 
 static bool is_own(const slm_arena *arena, const void *block)
 {
-    return slm_entry_owner(SLM_LOAD(arena->page_map[slm_arena_index(arena, block)])) ==
-           arena->owner;
+    return slm_entry_owner(slm_entry_of(arena, block)) == arena->owner;
 }
 
 /* Another process's block always moves, so that the result lives as long as the caller. */
@@ -175,7 +183,7 @@ void *slm_resize(void *block, size_t size)
     if (SLM_UNLIKELY(arena->membership != NULL) && !is_own(arena, block)) {
         return take_over(block, had, size);
     }
-    if (had >> slm_arena_shift(arena) != 0) {
+    if ((had & arena->page_mask) == 0) { /* no chunk has a size of whole pages */
         return size > had ? grow_run(arena, block, had, size) : shrink_run(arena, block, had, size);
     }
     if (size > had) {
@@ -183,7 +191,7 @@ void *slm_resize(void *block, size_t size)
 
         return target != NULL ? move(block, target, had) : NULL;
     }
-    void *target = size <= had / 2 && had > 16 ? slm_alloc_if_easy(size) : NULL;
+    void *target = is_worth_moving(arena, had, size) ? slm_alloc_if_easy(size) : NULL;
 
     return target != NULL ? move(block, target, size) : block;
 }

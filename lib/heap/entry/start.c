@@ -98,6 +98,10 @@ static bool open_private(slm_arena *arena, const slm_options *options)
         }
         return false;
     }
+    if (options->classes == SLM_CLASSES_FINE) {
+        slm_arena_make_fine(arena->pool);
+        slm_arena_attach(arena, arena->pool);
+    }
     arena->tables->last_owner = 1;
     arena->purges = options->prefault == SLM_PREFAULT_OFF;
     slm_arena_become(arena, 1);
@@ -108,14 +112,15 @@ static bool open_private(slm_arena *arena, const slm_options *options)
 static void open_shared(slm_arena *arena, const slm_options *options, slm_text *error)
 {
     static slm_membership membership;
-    slm_zone_request request = slm_membership_request(options->shared, options->size);
+    bool fine = options->classes == SLM_CLASSES_FINE;
+    slm_zone_request request = slm_membership_request(options->shared, options->size, fine);
 
     slm_text_add(error, "SLABMALLOC_SHARED: ");
     slm_text prefix = *error;
     enum slm_zone_code code = slm_membership_join(arena, &membership, &request, false, error);
 
     if (code == SLM_ZONE_OTHER_KIND) {
-        slm_adopt_unused_pool(options->shared);
+        slm_adopt_unused_pool(options->shared, fine);
         *error = prefix;
         code = slm_membership_join(arena, &membership, &request, false, error);
     }
@@ -133,6 +138,11 @@ static void open_shared(slm_arena *arena, const slm_options *options, slm_text *
                             "SLABMALLOC_INHERIT=0");
     }
     if (code != SLM_ZONE_OK || !slm_snapshot_set_up(arena, error)) {
+        stop(error->buffer);
+    }
+    if (options->classes != SLM_CLASSES_UNSET && fine != slm_tables_are_fine(arena->tables)) {
+        slm_text_add(error, "the heap was made with %s classes; change or unset SLABMALLOC_CLASSES",
+                     fine ? "nginx's" : "fine");
         stop(error->buffer);
     }
 }

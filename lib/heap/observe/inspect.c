@@ -1,49 +1,19 @@
 #include "heap/observe/inspect.h"
 
-#include "heap/arena/tables.h"
+#include "heap/observe/view.h"
 
 #include <string.h>
 
-typedef struct heap_view {
-    slm_tables tables;
-    const slm_view *view;
-    uintptr_t address;
-    slm_tables_layout layout;
-    size_t entries_from; /* which entries are in `entries` */
-    size_t entries_to;
-    slm_entry entries[256];
-} heap_view;
-
-static bool open_heap(heap_view *heap, const slm_view *view, slm_text *why)
-{
-    heap->view = view;
-    heap->address = (uintptr_t)view->header.root;
-    heap->entries_from = heap->entries_to = 0;
-    if (!view->has_annex) {
-        slm_fault(why, "the pool is not a heap");
-        return false;
-    }
-    if (!slm_view_read(view, heap->address, &heap->tables, sizeof heap->tables, why)) {
-        return false;
-    }
-    heap->layout = slm_tables_lay_out((uintptr_t)view->header.end - view->address, view->page_shift,
-                                      heap->tables.in_zone != 0);
-    if (heap->tables.version != SLM_TABLES_VERSION) {
-        return slm_fault(why, "tables: version %u is unknown", (unsigned)heap->tables.version);
-    }
-    return heap->tables.last_owner <= heap->layout.owner_count ||
-           slm_fault(why, "tables: there are more owners than places for them");
-}
-
 /* All but the sections. */
-static bool read_owner(const heap_view *heap, size_t number, slm_owner *owner, slm_text *why)
+static bool read_owner(const slm_heap_view *heap, size_t number, slm_owner *owner, slm_text *why)
 {
     return slm_view_read(heap->view,
                          heap->address + heap->layout.owners + (number - 1) * sizeof *owner, owner,
                          offsetof(slm_owner, sections), why);
 }
 
-static bool add_shards(const heap_view *heap, slm_heap_usage *usage, size_t *spares, slm_text *why)
+static bool add_shards(const slm_heap_view *heap, slm_heap_usage *usage, size_t *spares,
+                       slm_text *why)
 {
     size_t count = slm_min(slm_max(heap->view->annex.set_count, 1),
                            heap->tables.last_owner * heap->layout.shards_per_owner);
@@ -64,17 +34,73 @@ static bool add_shards(const heap_view *heap, slm_heap_usage *usage, size_t *spa
     return true;
 }
 
+void slm_heap_class_add(slm_heap_class *classes, size_t *count, const slm_span *span)
+{
+    size_t place = 0;
+
+    while (place < *count && classes[place].size < span->chunk_size) {
+        place++;
+    }
+    if (place == *count || classes[place].size != span->chunk_size) {
+        memmove(&classes[place + 1], &classes[place], ((*count)++ - place) * sizeof *classes);
+        classes[place] = (slm_heap_class){.size = span->chunk_size};
+    }
+    classes[place].pages += span->pages;
+    classes[place].used += span->chunks_used;
+    classes[place].total += span->chunks;
+}
+
+/* Spans keep no counters, so their figures come from their bitmaps. */
+static bool count_spans(slm_heap_view *heap, slm_heap_class *classes, size_t *count, slm_text *why)
+{
+    size_t end = slm_tables_are_fine(&heap->tables) ? heap->view->annex.extent : 0;
+    slm_step step;
+
+    for (size_t index = 0; index < end; index += step.span.pages) {
+        if (!slm_heap_view_step(heap, index, &step, why)) {
+            return false;
+        }
+        if (slm_is_fine_span(&step.span)) {
+            slm_heap_class_add(classes, count, &step.span);
+        }
+    }
+    return true;
+}
+
+bool slm_heap_view_classes(const slm_view *view, slm_heap_class *classes, size_t *count,
+                           slm_text *why)
+{
+    slm_heap_view heap;
+
+    *count = 0;
+    return slm_heap_view_open(&heap, view, why) && count_spans(&heap, classes, count, why);
+}
+
+static bool add_spans(slm_heap_view *heap, slm_heap_usage *usage, size_t *pages, slm_text *why)
+{
+    slm_heap_class classes[SLM_HEAP_MAX_CLASSES];
+    size_t count = 0;
+    bool walked = count_spans(heap, classes, &count, why);
+
+    for (size_t i = 0; i < count; i++) {
+        usage->used_bytes += classes[i].used * classes[i].size;
+        *pages += classes[i].pages;
+    }
+    return walked;
+}
+
 bool slm_heap_view_usage(const slm_view *view, slm_heap_usage *usage, slm_text *why)
 {
-    heap_view heap;
+    slm_heap_view heap;
     size_t sharded_pages = 0;
 
     *usage = (slm_heap_usage){0};
     bool walked = slm_view_stats(view, &usage->pool, why);
 
-    if (!open_heap(&heap, view, why) || !add_shards(&heap, usage, &sharded_pages, why)) {
+    if (!slm_heap_view_open(&heap, view, why) || !add_shards(&heap, usage, &sharded_pages, why)) {
         return false;
     }
+    walked = walked && add_spans(&heap, usage, &sharded_pages, why);
     usage->failures = usage->run_failures;
     for (size_t slot = 0; slot < usage->pool.slot_count; slot++) {
         const slm_slot_stats *stats = &usage->pool.slots[slot];
@@ -101,11 +127,11 @@ bool slm_heap_view_usage(const slm_view *view, slm_heap_usage *usage, slm_text *
 size_t slm_heap_view_owners(const slm_view *view, slm_heap_owner *owners, size_t room)
 {
     slm_text quiet = slm_text_in(NULL, 0);
-    heap_view heap;
+    slm_heap_view heap;
     slm_owner owner;
     size_t count = 0;
 
-    if (!open_heap(&heap, view, &quiet)) {
+    if (!slm_heap_view_open(&heap, view, &quiet)) {
         return 0;
     }
     for (size_t number = 1; number <= heap.tables.last_owner; number++) {
@@ -141,24 +167,7 @@ bool slm_heap_view_is_locked(const slm_view *view)
     return held;
 }
 
-static bool read_entry(heap_view *heap, size_t index, slm_entry *entry, slm_text *why)
-{
-    if (index < heap->entries_from || index >= heap->entries_to) {
-        size_t count = slm_min(SLM_COUNT(heap->entries), heap->view->annex.extent - index);
-
-        if (!slm_view_read(heap->view,
-                           heap->address + heap->layout.page_map + index * sizeof *entry,
-                           heap->entries, count * sizeof *entry, why)) {
-            return false;
-        }
-        heap->entries_from = index;
-        heap->entries_to = index + count;
-    }
-    *entry = heap->entries[index - heap->entries_from];
-    return true;
-}
-
-static bool tag_fits(const heap_view *heap, const slm_span *span, slm_entry entry)
+static bool tag_fits(const slm_heap_view *heap, const slm_span *span, slm_entry entry)
 {
     unsigned size_class = slm_entry_class(entry);
 
@@ -168,6 +177,9 @@ static bool tag_fits(const heap_view *heap, const slm_span *span, slm_entry entr
     if (slm_entry_owner(entry) == 0 || slm_entry_owner(entry) > heap->tables.last_owner ||
         slm_entry_shard(entry) >= heap->layout.shards_per_owner) {
         return false;
+    }
+    if (slm_is_fine_span(span)) {
+        return span->chunks_used > 0;
     }
     if (span->kind == SLM_SPAN_CHUNKS) {
         return size_class + SLM_HEAP_MIN_SHIFT == slm_low_bit(span->chunk_size);
@@ -181,15 +193,17 @@ typedef struct page_counts {
     size_t taken;
     size_t dirty;
     size_t spares;
+    size_t spans; /* that have a free chunk */
 } page_counts;
 
-static bool check_entries(heap_view *heap, const slm_span *span, page_counts *found, slm_text *why)
+static bool check_entries(slm_heap_view *heap, const slm_span *span, page_counts *found,
+                          slm_text *why)
 {
     size_t end = slm_min(span->first_page + span->pages, heap->view->annex.extent);
     slm_entry entry = 0;
 
     for (size_t index = span->first_page; index < end; index++) {
-        if (!read_entry(heap, index, &entry, why)) {
+        if (!slm_heap_view_entry(heap, index, &entry, why)) {
             return false;
         }
         if (index > span->first_page ? slm_entry_tag(entry) != 0 : !tag_fits(heap, span, entry)) {
@@ -201,6 +215,7 @@ static bool check_entries(heap_view *heap, const slm_span *span, page_counts *fo
         found->dirty += span->kind == SLM_SPAN_FREE && (entry & SLM_PAGE_DIRTY) != 0;
         found->spares += slm_entry_class(entry) == SLM_CLASS_SPARE;
     }
+    found->spans += slm_is_fine_span(span) && span->chunks_used < span->chunks;
     found->taken += span->kind != SLM_SPAN_FREE ? span->pages : 0;
     return true;
 }
@@ -217,16 +232,16 @@ bool slm_heap_view_check(const slm_view *view, slm_text *why)
     page_counts found = {0};
     size_t spares = 0;
     size_t owned = 0;
-    heap_view heap;
+    slm_heap_view heap;
     slm_owner owner;
     slm_step step;
 
-    if (!slm_view_check(view, why) || !open_heap(&heap, view, why) ||
+    if (!slm_view_check(view, why) || !slm_heap_view_open(&heap, view, why) ||
         !add_shards(&heap, &unused, &spares, why)) {
         return false;
     }
     for (size_t index = 0; index < view->page_count; index += step.span.pages) {
-        if (!slm_view_step(view, index, &step, why) ||
+        if (!slm_heap_view_step(&heap, index, &step, why) ||
             !check_entries(&heap, &step.span, &found, why)) {
             return false;
         }
@@ -240,5 +255,6 @@ bool slm_heap_view_check(const slm_view *view, slm_text *why)
     return check_count("taken pages", heap.tables.taken_pages, found.taken, why) &&
            check_count("owned pages", owned, found.taken, why) &&
            check_count("dirty pages", heap.tables.dirty_pages, found.dirty, why) &&
-           check_count("spare pages", spares, found.spares, why);
+           check_count("spare pages", spares, found.spares, why) &&
+           slm_heap_view_check_span_lists(&heap, found.spans, why);
 }

@@ -1,6 +1,7 @@
 #include "heap/observe/poison.h"
 
 #include "heap/arena/index.h"
+#include "heap/arena/span.h"
 #include "pool/walk.h"
 
 #include <string.h>
@@ -39,6 +40,17 @@ static void verify_chunks(slm_arena *arena, const slm_step *step)
     }
 }
 
+static void verify_span(slm_arena *arena, size_t head, const slm_class_shape *shape)
+{
+    unsigned char *chunks = slm_arena_data(arena, head) + shape->first;
+
+    for (size_t number = 0; number < shape->blocks; number++) {
+        if (!slm_span_is_taken(slm_span_at(arena, head), number)) {
+            slm_poison_verify(arena, chunks + number * shape->size, shape->size);
+        }
+    }
+}
+
 void slm_poison_verify_all(slm_arena *arena)
 {
     slm_text quiet = slm_text_in(NULL, 0);
@@ -55,9 +67,12 @@ void slm_poison_verify_all(slm_arena *arena)
 
         if (step.span.kind == SLM_SPAN_FREE) {
             slm_poison_verify_pages(arena, index, slm_min(step.span.pages, extent - index));
-        } else if (step.span.kind == SLM_SPAN_CHUNKS && slm_entry_owner(entry) == arena->owner &&
-                   (entry & SLM_PAGE_POISONED) != 0) {
+        } else if (slm_entry_owner(entry) != arena->owner || (entry & SLM_PAGE_POISONED) == 0) {
+            continue;
+        } else if (step.span.kind == SLM_SPAN_CHUNKS) {
             verify_chunks(arena, &step);
+        } else if (slm_class_is_span(slm_entry_class(entry))) {
+            verify_span(arena, index, &arena->classes.shapes[slm_entry_class(entry)]);
         }
     }
 }

@@ -1,6 +1,8 @@
 #include "heap/pages/chunks.h"
 
+#include "heap/arena/span.h"
 #include "heap/observe/poison.h"
+#include "heap/pages/spans.h"
 #include "heap/pages/spares.h"
 #include "pool/chunk.h"
 #include "pool/run.h"
@@ -37,13 +39,13 @@ SLM_INLINE bool add_page(slm_arena *arena, const slm_shard_ref *ref, unsigned sh
     return true;
 }
 
-size_t slm_shard_take(slm_arena *arena, const slm_shard_ref *ref, unsigned shift, void **blocks,
-                      size_t wanted)
+/* Fills `blocks` from the end, and returns how many places at the front stay empty. */
+SLM_INLINE size_t take_from_pages(slm_arena *arena, const slm_shard_ref *ref, unsigned shift,
+                                  void **blocks, size_t wanted)
 {
     slm_page *head = &ref->heads[shift - SLM_MIN_SHIFT];
     void **out = blocks + wanted;
 
-    slm_shard_lock(arena, ref);
     while (out > blocks && (!slm_list_is_empty(head) || add_page(arena, ref, shift))) {
         slm_chunks chunks =
             slm_chunks_at(head->next, slm_arena_data(arena, (size_t)(head->next - arena->pages)),
@@ -57,14 +59,24 @@ size_t slm_shard_take(slm_arena *arena, const slm_shard_ref *ref, unsigned shift
         } while (left != 0 && out > blocks);
         slm_chunks_take(&chunks, &found, left);
     }
-    size_t count = (size_t)(blocks + wanted - out);
+    slm_shard_counters(arena, ref, shift)->used += (size_t)(blocks + wanted - out);
+    return (size_t)(out - blocks);
+}
 
-    slm_shard_counters(arena, ref, shift)->used += count;
+size_t slm_shard_take(slm_arena *arena, const slm_shard_ref *ref, unsigned size_class,
+                      void **blocks, size_t wanted)
+{
+    slm_shard_lock(arena, ref);
+    size_t missing =
+        slm_class_is_span(size_class)
+            ? slm_spans_take(arena, ref, size_class, blocks, wanted)
+            : take_from_pages(arena, ref, size_class + SLM_HEAP_MIN_SHIFT, blocks, wanted);
+
     slm_shard_unlock(arena, ref);
-    if (out > blocks) {
-        memmove(blocks, out, count * sizeof *blocks);
+    if (missing > 0) {
+        memmove(blocks, blocks + missing, (wanted - missing) * sizeof *blocks);
     }
-    return count;
+    return wanted - missing;
 }
 
 SLM_NOINLINE static void retire_page(slm_arena *arena, const slm_shard_ref *ref, size_t index,
@@ -86,21 +98,14 @@ SLM_NOINLINE static void retire_page(slm_arena *arena, const slm_shard_ref *ref,
     slm_spares_give(arena, ref, index);
 }
 
-/* Blocks that are being freed. */
-typedef struct batch {
-    void **blocks;
-    size_t count;
-    unsigned shift;
-    void *stray;
-} batch;
-
 /* Of the chunks that one word of a bitmap has, some are free already or are named twice. Leaves in
  * `bits` those that can be freed, and returns how many they are. */
-SLM_COLD static size_t set_strays_aside(batch *work, slm_bits *bits, uintptr_t twice)
+SLM_COLD static size_t set_strays_aside(slm_batch *work, unsigned shift, slm_bits *bits,
+                                        uintptr_t twice)
 {
     uintptr_t wrong = twice | (bits->mask & ~*bits->word);
 
-    work->stray = (void *)(bits->base + ((uintptr_t)slm_low_bit(wrong) << work->shift));
+    work->stray = (void *)(bits->base + ((uintptr_t)slm_low_bit(wrong) << shift));
     bits->mask &= *bits->word;
     return (size_t)__builtin_popcountl(bits->mask);
 }
@@ -109,9 +114,9 @@ SLM_COLD static size_t set_strays_aside(batch *work, slm_bits *bits, uintptr_t t
  * read under the lock, since the page of a dead owner or of a second free may have changed hands.
  * Blocks in a row that share a word of a bitmap go together. */
 SLM_INLINE size_t give_of_kind(slm_arena *arena, const slm_shard_ref *ref, slm_entry home,
-                               batch *work, enum slm_kind kind)
+                               slm_batch *work, enum slm_kind kind)
 {
-    unsigned shift = work->shift;
+    unsigned shift = slm_entry_class(home) + SLM_HEAP_MIN_SHIFT;
     unsigned page_shift = slm_arena_shift(arena);
     uintptr_t page_mask = ((uintptr_t)1 << page_shift) - 1;
     uintptr_t word_mask = kind == SLM_KIND_SMALL ? (SLM_WORD_BITS << shift) - 1 : page_mask;
@@ -145,7 +150,7 @@ SLM_INLINE size_t give_of_kind(slm_arena *arena, const slm_shard_ref *ref, slm_e
         } else {
             slm_bits valid = bits;
 
-            freed += set_strays_aside(work, &valid, twice);
+            freed += set_strays_aside(work, shift, &valid, twice);
             bits.mask = valid.mask;
             if (valid.mask == 0) {
                 continue;
@@ -159,29 +164,39 @@ SLM_INLINE size_t give_of_kind(slm_arena *arena, const slm_shard_ref *ref, slm_e
     return freed;
 }
 
-static void give_home(slm_arena *arena, slm_entry home, batch *work)
+SLM_INLINE void give_to_pages(slm_arena *arena, const slm_shard_ref *ref, slm_entry home,
+                              slm_batch *work)
+{
+    unsigned shift = slm_entry_class(home) + SLM_HEAP_MIN_SHIFT;
+    enum slm_kind kind = slm_chunk_kind(shift, slm_arena_shift(arena));
+    size_t freed = kind == SLM_KIND_BIG     ? give_of_kind(arena, ref, home, work, SLM_KIND_BIG)
+                   : kind == SLM_KIND_EXACT ? give_of_kind(arena, ref, home, work, SLM_KIND_EXACT)
+                                            : give_of_kind(arena, ref, home, work, SLM_KIND_SMALL);
+
+    slm_shard_counters(arena, ref, shift)->used -= freed;
+}
+
+static void give_home(slm_arena *arena, slm_entry home, slm_batch *work)
 {
     slm_shard_ref ref = slm_shard_at(arena, slm_entry_owner(home), slm_entry_shard(home));
-    enum slm_kind kind = slm_chunk_kind(work->shift, slm_arena_shift(arena));
 
     slm_shard_lock(arena, &ref);
-    size_t freed = kind == SLM_KIND_BIG     ? give_of_kind(arena, &ref, home, work, SLM_KIND_BIG)
-                   : kind == SLM_KIND_EXACT ? give_of_kind(arena, &ref, home, work, SLM_KIND_EXACT)
-                                            : give_of_kind(arena, &ref, home, work, SLM_KIND_SMALL);
-
-    slm_shard_counters(arena, &ref, work->shift)->used -= freed;
+    if (slm_class_is_span(slm_entry_class(home))) {
+        slm_spans_give(arena, &ref, home, work);
+    } else {
+        give_to_pages(arena, &ref, home, work);
+    }
     slm_shard_unlock(arena, &ref);
 }
 
-void *slm_shard_give(slm_arena *arena, unsigned shift, void **blocks, size_t count)
+void *slm_shard_give(slm_arena *arena, unsigned size_class, void **blocks, size_t count)
 {
-    batch work = {blocks, count, shift, NULL};
+    slm_batch work = {blocks, count, NULL};
 
     while (work.count > 0) {
-        size_t index = slm_arena_index(arena, blocks[work.count - 1]);
-        slm_entry home = SLM_LOAD(arena->page_map[index]) & ~SLM_PAGE_FLAGS;
+        slm_entry home = slm_entry_of(arena, blocks[work.count - 1]) & ~SLM_PAGE_FLAGS;
 
-        if (slm_entry_owner(home) != 0 && slm_entry_class(home) == shift - SLM_HEAP_MIN_SHIFT) {
+        if (slm_entry_owner(home) != 0 && slm_entry_class(home) == size_class) {
             give_home(arena, home, &work);
         } else {
             work.stray = blocks[--work.count];

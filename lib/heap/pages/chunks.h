@@ -5,11 +5,11 @@
 #include "heap/pages/shard.h"
 
 /* Takes up to `wanted` chunks and returns how many. The first one taken is the last in `blocks`. */
-size_t slm_shard_take(slm_arena *arena, const slm_shard_ref *ref, unsigned shift, void **blocks,
-                      size_t wanted);
+size_t slm_shard_take(slm_arena *arena, const slm_shard_ref *ref, unsigned size_class,
+                      void **blocks, size_t wanted);
 
-/* Frees chunks of one size, marked or poisoned already, and scrambles `blocks`. Returns NULL, or
+/* Frees chunks of one class, marked or poisoned already, and scrambles `blocks`. Returns NULL, or
  * one that was not in use and has been left alone. */
-void *slm_shard_give(slm_arena *arena, unsigned shift, void **blocks, size_t count);
+void *slm_shard_give(slm_arena *arena, unsigned size_class, void **blocks, size_t count);
 
 #endif

@@ -18,17 +18,18 @@ static size_t purge_stretch(slm_arena *arena, size_t from, size_t to)
     return to - from;
 }
 
-/* Purges the pages with the flag `wanted`, and returns the effort. Notes of pages in use change
- * under other locks, but never have either flag. */
+/* Purges the pages with the flag `wanted`, and returns the effort. Entries of pages in use change
+ * under other locks, but never have SLM_PAGE_FREED. */
 static size_t sweep_stride(slm_arena *arena, slm_sweep *sweep, size_t end, slm_entry wanted)
 {
     slm_entry *entries = arena->page_map;
     size_t effort = (end - sweep->next) / SLM_ENTRIES_PER_PAGE + 1;
 
+    wanted |= SLM_PAGE_FREED;
     for (size_t index = sweep->next; index < end; index++) {
         size_t from = index;
 
-        while (index < end && (SLM_LOAD(entries[index]) & wanted) != 0) {
+        while (index < end && (SLM_LOAD(entries[index]) & wanted) == wanted) {
             index++;
         }
         if (index > from) {

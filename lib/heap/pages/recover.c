@@ -1,6 +1,8 @@
 #include "heap/pages/recover.h"
 
 #include "heap/arena/index.h"
+#include "heap/arena/span.h"
+#include "heap/observe/poison.h"
 #include "heap/pages/runs.h"
 #include "heap/pages/shard.h"
 #include "pool/repair.h"
@@ -52,6 +54,20 @@ void slm_recover_runs(slm_arena *arena)
     rebuild_free_run(arena, free_from, arena->page_count);
 }
 
+/* Lists a span again if it has a free chunk. False if it has no taken one. */
+static bool adopt_span(const slm_arena *arena, slm_shard *shard, size_t head, slm_entry entry)
+{
+    const slm_class_shape *shape = &arena->classes.shapes[slm_entry_class(entry)];
+    const slm_span_header *span = slm_span_at(arena, head);
+    bool retired = (entry & SLM_PAGE_POISONED) != 0 && span->prev == SLM_POISON * 0x01010101U;
+    size_t used = retired ? 0 : slm_span_used(span->taken, shape);
+
+    if (used > 0 && used < shape->blocks) {
+        slm_span_link(arena, slm_span_list(arena, shard, slm_entry_class(entry)), head);
+    }
+    return used > 0;
+}
+
 void slm_recover_shard(slm_arena *arena, unsigned owner, unsigned number)
 {
     slm_shard_ref ref = slm_shard_at(arena, owner, number);
@@ -64,6 +80,7 @@ void slm_recover_shard(slm_arena *arena, unsigned owner, unsigned number)
     }
     slm_runs_lock(arena);
     slm_slots_forget(ref.heads, arena->page_shift);
+    slm_spans_forget(arena, ref.shard);
     ref.shard->spare_count = 0;
     for (size_t index = 0; (index = slm_arena_next_owned(arena, owner, index)) < arena->page_count;
          index++) {
@@ -72,8 +89,12 @@ void slm_recover_shard(slm_arena *arena, unsigned owner, unsigned number)
         if (!slm_class_is_sharded(slm_entry_class(entry)) || slm_entry_shard(entry) != number) {
             continue;
         }
-        if (slm_entry_class(entry) != SLM_CLASS_SPARE &&
-            slm_view_step(&view, index, &step, &quiet) && step.span.chunks_used > 0) {
+        if (slm_class_is_span(slm_entry_class(entry))) {
+            if (!adopt_span(arena, ref.shard, index, entry)) {
+                slm_runs_give(arena, index, slm_arena_length(arena, index), 0);
+            }
+        } else if (slm_entry_class(entry) != SLM_CLASS_SPARE &&
+                   slm_view_step(&view, index, &step, &quiet) && step.span.chunks_used > 0) {
             slm_slots_adopt(ref.heads, &arena->pages[index], &step.span, arena->page_shift);
         } else {
             slm_runs_give(arena, index, 1, 0);

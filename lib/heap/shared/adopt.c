@@ -27,7 +27,7 @@ static bool was_never_used(slm_zone_file *file)
 }
 
 /* By renaming, so that at no moment does the name lead nowhere. */
-static void replace_with_heap(const slm_zone_file *file)
+static void replace_with_heap(const slm_zone_file *file, bool fine)
 {
     const char *path = file->identity.path;
     char draft[PATH_MAX];
@@ -36,7 +36,7 @@ static void replace_with_heap(const slm_zone_file *file)
 
     slm_text_add(&name, "%s.%ld", path, syscall(SYS_getpid));
     if (name.length > strlen(path) &&
-        slm_heap_zone_create(draft, (size_t)file->info.size, file->info.mode, &quiet) ==
+        slm_heap_zone_create(draft, (size_t)file->info.size, file->info.mode, fine, &quiet) ==
             SLM_ZONE_OK &&
         syscall(SYS_renameat2, AT_FDCWD, draft, AT_FDCWD, path, 0) != 0) {
         syscall(SYS_unlinkat, AT_FDCWD, draft, 0);
@@ -50,7 +50,7 @@ static bool is_still_in_place(const slm_zone_file *file)
     return fd >= 0 && slm_raw_close(fd) == 0;
 }
 
-void slm_adopt_unused_pool(const char *name)
+void slm_adopt_unused_pool(const char *name, bool fine)
 {
     slm_text quiet = slm_text_in(NULL, 0);
     slm_zone_file file;
@@ -66,7 +66,7 @@ void slm_adopt_unused_pool(const char *name)
      */
     if (fd >= 0 && syscall(SYS_flock, fd, LOCK_EX) == 0 && is_still_in_place(&file) &&
         slm_bytelock_take(fd, SLM_BYTE_USERS) && was_never_used(&file)) {
-        replace_with_heap(&file);
+        replace_with_heap(&file, fine);
     }
     if (fd >= 0) {
         slm_raw_close(fd);

@@ -23,27 +23,36 @@ static int format_tables(const slm_attachment *zone, void *context)
     return 0;
 }
 
-slm_zone_request slm_membership_request(const char *name, size_t size)
+static int format_fine_tables(const slm_attachment *zone, void *context)
+{
+    format_tables(zone, context);
+    slm_arena_make_fine(zone->pool);
+    return 0;
+}
+
+slm_zone_request slm_membership_request(const char *name, size_t size, bool fine)
 {
     return (slm_zone_request){.name = name,
                               .size = size,
                               .create = size != 0,
                               .kind = SLM_ZONE_HEAP,
                               .extra_size = tables_size,
-                              .init = format_tables};
+                              .init = fine ? format_fine_tables : format_tables};
 }
 
 static enum slm_zone_code check_tables(const slm_attachment *zone, slm_text *why)
 {
     const slm_tables *tables = zone->extra;
 
-    if (tables->version != SLM_TABLES_VERSION) {
-        slm_text_add(why, "the heap's tables have version %u, and this library reads version %u",
-                     (unsigned)tables->version, SLM_TABLES_VERSION);
+    if (!slm_tables_are_known(tables)) {
+        slm_text_add(why,
+                     "the heap's tables have version %u, and this library reads up to version %u",
+                     (unsigned)tables->version, SLM_FINE_TABLES_VERSION);
         return SLM_ZONE_OTHER_VERSION;
     }
     if (zone->pool->root != tables || tables->in_zone == 0 ||
-        tables->last_owner > SLM_MOST_OWNERS ||
+        tables->last_owner >
+            slm_tables_layout_of(tables, zone->size, slm_page_shift()).most_processes ||
         tables->annex.extent > slm_pool_page_count(zone->pool)) {
         slm_text_add(why, "the heap's tables are damaged");
         return SLM_ZONE_DAMAGED;
@@ -56,7 +65,7 @@ static enum slm_zone_code check_tables(const slm_attachment *zone, slm_text *why
 static unsigned take_number(const slm_arena *arena, int fd, bool visitor, slm_text *why)
 {
     unsigned first = visitor ? SLM_MOST_PROCESSES + 1 : 1;
-    unsigned count = (visitor ? SLM_MOST_OWNERS : SLM_MOST_PROCESSES) - first + 1;
+    unsigned count = (visitor ? SLM_MOST_OWNERS : arena->layout.most_processes) - first + 1;
 
     for (unsigned attempt = 0; attempt < 2 * count; attempt++) {
         unsigned owner = first + attempt % count;

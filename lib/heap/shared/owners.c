@@ -1,5 +1,6 @@
 #include "heap/shared/owners.h"
 
+#include "heap/arena/span.h"
 #include "heap/pages/runs.h"
 #include "heap/pages/shard.h"
 #include "heap/shared/liveness.h"
@@ -32,6 +33,7 @@ static void empty_shards_of(slm_arena *arena, unsigned owner)
 
         if (slm_shard_is_open(&ref)) {
             slm_slots_forget(ref.heads, arena->page_shift);
+            slm_spans_forget(arena, ref.shard);
             ref.shard->spare_count = 0;
             ref.shard->pages_fetched = 0;
         }

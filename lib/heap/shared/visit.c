@@ -24,9 +24,10 @@ typedef struct outcome {
     char why[512];
 } outcome;
 
-enum slm_zone_code slm_heap_zone_create(const char *name, size_t size, unsigned mode, slm_text *why)
+enum slm_zone_code slm_heap_zone_create(const char *name, size_t size, unsigned mode, bool fine,
+                                        slm_text *why)
 {
-    slm_zone_request request = slm_membership_request(name, size);
+    slm_zone_request request = slm_membership_request(name, size, fine);
     slm_attachment zone;
 
     request.create = true;
@@ -56,7 +57,7 @@ static void set_timer(int which, int signal_number, uint64_t milliseconds)
 
 static enum slm_visit work(const char *name, bool check, unsigned patience_ms, slm_text *why)
 {
-    slm_zone_request request = slm_membership_request(name, 0);
+    slm_zone_request request = slm_membership_request(name, 0, false);
     slm_membership membership;
     slm_arena arena = {0};
     slm_view view;

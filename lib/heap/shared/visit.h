@@ -6,7 +6,7 @@
 #include "slabmalloc/zone.h"
 
 /* Makes a new heap zone. `mode` 0 means 0600. On a refusal, says why. */
-enum slm_zone_code slm_heap_zone_create(const char *name, size_t size, unsigned mode,
+enum slm_zone_code slm_heap_zone_create(const char *name, size_t size, unsigned mode, bool fine,
                                         slm_text *why);
 
 enum slm_visit {

@@ -30,6 +30,16 @@ typedef struct slm_heap_owner {
     size_t peak_bytes;
 } slm_heap_owner;
 
+/* One of the classes that SLABMALLOC_CLASSES=fine adds to the pool's slots. */
+typedef struct slm_heap_class {
+    size_t size;
+    size_t pages;
+    size_t used; /* chunks; those in thread caches count as used */
+    size_t total;
+} slm_heap_class;
+
+#define SLM_HEAP_MAX_CLASSES 64
+
 /* Linear in the arena's runs. In a shared arena, first reclaims the pages of dead processes. */
 SLM_API void slm_heap_stats(slm_heap_usage *usage);
 /* Fills in up to `room` of the arena's living processes and returns how many there are. */
