@@ -43,6 +43,19 @@ check-core:
 check-soak:
 	TEST_SOAK=1 $(MAKE) $(AM_MAKEFLAGS) check
 
+# The tests of the heap's soundness, where madvise is refused and where it is ignored. Those that
+# measure memory cannot hold there.
+check_PROGRAMS += tests/support/old_kernel
+tests_support_old_kernel_CPPFLAGS = $(SUITE_FLAGS)
+OLD_KERNEL_HEAP_TESTS = @(entry/*|model/*|threads/*|memory/*zero*)
+.PHONY: check-old-kernel
+check-old-kernel: all
+	$(MAKE) $(AM_MAKEFLAGS) check TESTS= check_DATA= >/dev/null
+	set -e; for mode in refuse ignore; do \
+		tests/support/old_kernel $$mode tests/heap/heap_test --filter '$(OLD_KERNEL_HEAP_TESTS)'; \
+		tests/support/old_kernel $$mode tests/shared/shared_test --filter 'fork/*'; \
+	done
+
 distclean-local:
 	rm -rf servers fuzz
 

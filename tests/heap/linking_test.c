@@ -139,7 +139,12 @@ Test(linking, a_sanitizer_that_we_would_hide_stops_the_program)
 
 Test(linking, a_sanitizer_in_the_program_keeps_its_malloc)
 {
-    expect_sanitized("gcc", "-fsanitize=thread -static-libtsan", false);
+#ifdef __clang__
+    expect_sanitized(TEST_CC, "-fsanitize=thread", false);
+    expect_sanitized(TEST_CC, "-fsanitize=address", false);
+#else
+    expect_sanitized(TEST_CC, "-fsanitize=thread -static-libtsan", false);
+#endif
 }
 
 Test(linking, the_library_needs_only_libc)
