@@ -36,14 +36,21 @@ lib_libheap_la_CPPFLAGS = $(LIBRARY_FLAGS)
 lib_libheap_la_SOURCES = \
 	lib/heap/arena/state.c lib/heap/arena/state.h \
 	lib/heap/observe/misuse.c lib/heap/observe/misuse.h \
+	lib/heap/shared/interrupted.c lib/heap/shared/interrupted.h \
+	lib/heap/shared/late.c lib/heap/shared/late.h \
+	lib/heap/shared/mappings.c lib/heap/shared/mappings.h \
+	lib/heap/shared/private_map.c lib/heap/shared/private_map.h \
 	lib/heap/shared/snapshot.c lib/heap/shared/snapshot.h \
+	lib/heap/shared/stack.c lib/heap/shared/stack.h \
 	lib/heap/cache/cache.c lib/heap/cache/cache.h \
 	lib/heap/cache/decay.c lib/heap/cache/decay.h \
 	lib/heap/cache/large.c lib/heap/cache/large.h \
+	lib/heap/cache/pause.c lib/heap/cache/pause.h \
 	lib/heap/cache/threads.c lib/heap/cache/threads.h \
 	lib/heap/entry/alloc.c lib/heap/entry/alloc.h \
 	lib/heap/entry/api.c \
 	lib/heap/entry/fork.c lib/heap/entry/fork.h \
+	lib/heap/entry/fork_signals.c lib/heap/entry/fork_signals.h \
 	lib/heap/entry/free.c lib/heap/entry/free.h \
 	lib/heap/entry/load.c lib/heap/entry/load.h \
 	lib/heap/entry/profiler.c lib/heap/entry/profiler.h \

@@ -9,7 +9,8 @@ tests_shared_member_LDADD = libslabmalloc.la
 tests_shared_member_LDFLAGS = -no-install -pthread -static-libtool-libs -Wl,-z,now
 
 tests_shared_forks_SOURCES = tests/shared/forks.c tests/shared/forks.h tests/shared/inside.c \
-	tests/shared/fork_limits.c tests/shared/fork_signals.c tests/shared/fork_threads.c
+	tests/shared/fork_limits.c tests/shared/fork_signals.c tests/shared/fork_threads.c \
+	tests/shared/fork_interrupted.c tests/shared/fork_locks.c tests/shared/fork_memory.c
 tests_shared_forks_CPPFLAGS = $(SUITE_FLAGS)
 tests_shared_forks_LDADD = libslabmalloc.la
 tests_shared_forks_LDFLAGS = -no-install -pthread

@@ -6,7 +6,6 @@
 #include <errno.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
-#include <pthread.h>
 #include <signal.h>
 #include <stddef.h>
 #include <sys/prctl.h>
@@ -51,33 +50,13 @@ static int status_of_plain_fork(void)
     return wait_for(child);
 }
 
-/* The next two end the child, with a line that says why. */
+/* The child ends, with a line that says why. */
 void fork_without_memory(void)
 {
     struct rlimit tight = {1 << 20, RLIM_INFINITY};
 
     EXPECT(dup2(STDOUT_FILENO, STDERR_FILENO) >= 0 && setrlimit(RLIMIT_DATA, &tight) == 0);
     EXPECT(status_of_plain_fork() == W_EXITCODE(127, 0));
-}
-
-static void *expect_child_to_crash(void *unused)
-{
-    EXPECT(status_of_plain_fork() == SIGSEGV);
-    return unused;
-}
-
-void fork_on_a_stack_in_the_heap(void)
-{
-    const size_t size = 1 << 18;
-    void *stack = stamp_alloc(size, 0);
-    pthread_attr_t attributes;
-    pthread_t thread;
-
-    EXPECT(dup2(STDOUT_FILENO, STDERR_FILENO) >= 0 && pthread_attr_init(&attributes) == 0);
-    EXPECT(pthread_attr_setstack(&attributes, stack, size) == 0);
-    EXPECT(pthread_create(&thread, &attributes, expect_child_to_crash, NULL) == 0);
-    EXPECT(pthread_join(thread, NULL) == 0);
-    free(stack);
 }
 
 static long faults_of(int who)

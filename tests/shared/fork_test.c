@@ -9,6 +9,10 @@
 static void plan(void)
 {
     arena_plan(32 * MIB);
+    /* Or to step through memset would take a step for each byte. */
+    setenv("GLIBC_TUNABLES",
+           "glibc.cpu.x86_rep_stosb_threshold=1000000:glibc.cpu.x86_rep_movsb_threshold=1000000",
+           1);
 }
 
 TestSuite(fork, .init = plan, .fini = arena_remove);
@@ -49,8 +53,12 @@ SCENARIO(early_handlers, "")
 SCENARIO(without_handlers, "joined\n")
 SCENARIO(failed_fork, "")
 SCENARIO(no_memory, "slabmalloc: fork: no memory for the child's copy of the shared heap\n")
-SCENARIO(stack_in_heap,
-         "slabmalloc: fork: this stack lies in the shared heap, so the child cannot run\n")
+SCENARIO(advice_refused, "")
+SCENARIO(advice_ignored, "")
+SCENARIO(protected_blocks, "")
+SCENARIO(thread_stack, "")
+SCENARIO(signal_stack, "")
+SCENARIO(core_dumps, "")
 SCENARIO(close_all, "")
 SCENARIO(exec, "joined\n")
 SCENARIO(vfork, "joined\n")
@@ -65,6 +73,33 @@ SCENARIO(faulting_thread, "")
 SCENARIO(blocked_signals, "")
 SCENARIO(signal_rain, "")
 SCENARIO(crash, "")
+SCENARIO(freeing_thread, "")
+SCENARIO(plugin_storage, "")
+
+static void play_privately(const char *scenario)
+{
+    run_result result = run_shell("unset SLABMALLOC_SHARED; exec " FORKS " %s", scenario);
+
+    cr_assert_eq(result.status, 0, "status %d, signal %d: %s", result.status, result.signal,
+                 result.err);
+    cr_assert_str_empty(result.err);
+    run_release(&result);
+}
+
+#define ON_BOTH_HEAPS(name)                                                                        \
+    SCENARIO(name, "")                                                                             \
+    Test(fork, name##_on_a_private_heap)                                                           \
+    {                                                                                              \
+        play_privately(#name);                                                                     \
+    }
+
+#if defined(__x86_64__) || defined(__i386__) /* where a program can step through itself */
+ON_BOTH_HEAPS(each_instruction)
+#endif
+ON_BOTH_HEAPS(timer)
+ON_BOTH_HEAPS(timer_after_threads)
+ON_BOTH_HEAPS(allocation_under_a_lock)
+ON_BOTH_HEAPS(libc_locks)
 
 /* Page faults, on both sides, for one fork of a process that has that much in use. */
 static size_t cost_of_fork(size_t own_bytes)

@@ -4,7 +4,9 @@
 
 #include "shared/stamp.h"
 #include "support/random.h"
+#include "support/soak.h"
 
+#include <dlfcn.h>
 #include <pthread.h>
 #include <sched.h>
 #include <stdatomic.h>
@@ -195,4 +197,107 @@ void fork_beside_a_blocked_reader(void)
     in_child(use_files);
     EXPECT(write(ends[1], "line\n", 5) == 5 && pthread_join(reader, NULL) == 0);
     EXPECT(fclose(file) == 0);
+}
+
+static void *volatile *linked; /* in the heap, as are the blocks */
+
+/* A block is unlinked before it is freed, so at every instant a linked block is live. */
+static void *link_and_free(void *unused)
+{
+    for (started++; !stopping;) {
+        for (size_t i = 0; i < SLOTS; i++) {
+            linked[i] = stamp_alloc(64, 1);
+        }
+        for (size_t i = 0; i < SLOTS; i++) {
+            void *block = linked[i];
+
+            linked[i] = NULL;
+            free(block);
+            usleep(50);
+        }
+    }
+    return unused;
+}
+
+/* This thread takes over the cache of the one that was freeing. */
+static void *expect_linked_blocks_live(void *unused)
+{
+    for (size_t round = 0; round < 8 * (size_t)SLOTS; round++) {
+        void *block = stamp_alloc(64, 2);
+
+        for (size_t i = 0; i < SLOTS; i++) {
+            EXPECT_MSG(linked[i] != block, "%p was handed out while in use", block);
+        }
+    }
+    return unused;
+}
+
+static void *(*job_in_child)(void *);
+
+static void run_job_in_threads(void)
+{
+    pthread_t threads[3];
+
+    for (size_t i = 0; i < 3; i++) {
+        EXPECT(pthread_create(&threads[i], NULL, job_in_child, NULL) == 0);
+    }
+    for (size_t i = 0; i < 3; i++) {
+        EXPECT(pthread_join(threads[i], NULL) == 0);
+    }
+}
+
+/* The ballast makes each copy last long enough for the job to run meanwhile. */
+static void fork_beside(void *(*job)(void *))
+{
+    void *ballast = stamp_alloc(2 << 20, 0);
+    pthread_t thread;
+
+    EXPECT(pthread_create(&thread, NULL, job, NULL) == 0);
+    while (started == 0) {
+        sched_yield();
+    }
+    for (size_t i = 0; i < soak_rounds(25, 1000); i++) {
+        in_child(run_job_in_threads);
+    }
+    stopping = true;
+    EXPECT(pthread_join(thread, NULL) == 0);
+    free(ballast);
+}
+
+void fork_beside_frees(void)
+{
+    linked = calloc(SLOTS, sizeof *linked);
+    EXPECT(linked != NULL);
+    job_in_child = expect_linked_blocks_live;
+    fork_beside(link_and_free);
+}
+
+static size_t (*count_visit)(void);
+
+/* glibc allocates a plug-in's storage at its first use, and frees it when the stack is reused. */
+static void *visit_plugin(void *unused)
+{
+    EXPECT(count_visit() == 1);
+    use_heap();
+    EXPECT(count_visit() == 2);
+    return unused;
+}
+
+static void *start_visitors(void *unused)
+{
+    for (started++; !stopping;) {
+        run_job_in_threads();
+    }
+    return unused;
+}
+
+void fork_beside_plugin_storage(void)
+{
+    void *plugin = dlopen(TEST_BUILD_DIR "/tests/heap/.libs/plugin.so", RTLD_NOW);
+
+    EXPECT_MSG(plugin != NULL, "%s", dlerror());
+    count_visit = (size_t(*)(void))dlsym(plugin, "plugin_count_visit");
+    EXPECT(count_visit != NULL);
+    job_in_child = visit_plugin;
+    fork_beside(start_visitors);
 }

@@ -1,4 +1,4 @@
-/* fork and its relatives on a shared heap. Usage: forks SCENARIO. */
+/* fork and its relatives on the heap that the environment asks for. Usage: forks SCENARIO. */
 #include "shared/forks.h"
 
 #include "shared/early.h"
@@ -11,7 +11,7 @@
 #include <sys/resource.h>
 
 static sample inherited;
-static char *own_path;
+char *own_path;
 
 static void spoil_inherited(void)
 {
@@ -33,7 +33,7 @@ static void child_writes(void)
 }
 
 /* The child looks only after the parent has overwritten, freed and reused everything. */
-static void parent_writes(void)
+void parent_writes(void)
 {
     int done[2];
     char byte = 0;
@@ -203,7 +203,20 @@ static const struct {
     {"without_handlers", without_handlers},
     {"failed_fork", fork_refused},
     {"no_memory", fork_without_memory},
-    {"stack_in_heap", fork_on_a_stack_in_the_heap},
+    {"advice_refused", fork_with_advice_refused},
+    {"advice_ignored", fork_with_advice_ignored},
+    {"protected_blocks", fork_with_protected_blocks},
+    {"thread_stack", fork_on_a_thread_stack_in_the_heap},
+    {"signal_stack", fork_on_a_signal_stack_in_the_heap},
+    {"core_dumps", fork_and_check_core_dumps},
+    {"each_instruction", fork_at_each_instruction},
+    {"timer", fork_from_a_timer},
+    {"timer_after_threads", fork_from_a_timer_after_threads},
+    {"trade", trade_blocks},
+    {"allocation_under_a_lock", fork_beside_allocation_under_a_lock},
+    {"libc_locks", fork_beside_libc_locks},
+    {"freeing_thread", fork_beside_frees},
+    {"plugin_storage", fork_beside_plugin_storage},
     {"close_all", close_all},
     {"cost", fork_and_count_faults},
     {"joined", joined},
@@ -224,13 +237,15 @@ static const struct {
 
 int main(int argc, char **argv)
 {
-    EXPECT(argc == 2 && heap_is_shared());
+    bool shared = getenv("SLABMALLOC_SHARED") != NULL;
+
+    EXPECT(argc == 2 && heap_is_shared() == shared);
     own_path = argv[0];
     inherited = sample_alloc(1);
     for (size_t i = 0; i < sizeof scenarios / sizeof *scenarios; i++) {
         if (strcmp(argv[1], scenarios[i].name) == 0) {
             scenarios[i].run();
-            EXPECT(sample_intact(&inherited, 1) && heap_is_shared());
+            EXPECT(sample_intact(&inherited, 1) && heap_is_shared() == shared);
             sample_free(&inherited);
             expect_sound_heap();
             return 0;

@@ -31,6 +31,15 @@ SLM_INLINE bool slm_mutex_lock(slm_mutex *mutex, const slm_arena *sharing)
     return inherited;
 }
 
+/* For a shared arena's lock. Never waits, and so never takes over from a dead holder. */
+SLM_INLINE bool slm_mutex_try(slm_mutex *mutex, const slm_arena *sharing)
+{
+    uint32_t expected = 0;
+
+    return __atomic_compare_exchange_n(&mutex->word, &expected, sharing->ticket << 1, false,
+                                       __ATOMIC_ACQUIRE, __ATOMIC_RELAXED);
+}
+
 SLM_INLINE void slm_mutex_unlock(slm_mutex *mutex, const slm_arena *sharing)
 {
     if (SLM_LOAD(mutex->word) != 0 &&

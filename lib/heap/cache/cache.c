@@ -77,7 +77,7 @@ static void give_runs(slm_cache *cache, unsigned size_class, void *const *blocks
     for (size_t i = 0; i < count; i++) {
         size_t index = slm_arena_index(arena, blocks[i]);
 
-        if (slm_entry_tag(arena->page_map[index]) == (arena->tag | size_class)) {
+        if (slm_entry_tag(arena->page_map[index]) == slm_entry_make(arena->owner, size_class, 0)) {
             slm_runs_give(arena, index, size_class - SLM_CLASS_SHORT_RUN + 1, 0);
         } else {
             cache->stray = blocks[i];

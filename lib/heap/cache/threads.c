@@ -1,15 +1,18 @@
 #include "heap/cache/threads.h"
 
 #include "heap/memory/backing.h"
+#include "heap/pages/runs.h"
 #include "heap/pages/spares.h"
 #include "os/raw.h"
 
 #include <errno.h>
 #include <linux/membarrier.h>
 #include <pthread.h>
+#include <string.h>
 
 #define LARGEST_SUPPLY 64U
 #define FIRST_SEARCH   16U
+#define PATIENCE_MS    50U
 
 SLM_THREAD_LOCAL slm_thread slm_self = {.cache = &slm_common_cache};
 
@@ -40,6 +43,38 @@ static void unlock(slm_mutex *mutex)
 {
     if (slm_self.holds_all == 0) {
         slm_mutex_unlock(mutex, NULL);
+    }
+}
+
+static void lock_list(void)
+{
+    if (slm_self.holds_all == 0) {
+        slm_threads_go_inside(&threads.lock);
+    }
+}
+
+static void unlock_list(void)
+{
+    if (slm_self.holds_all == 0) {
+        slm_threads_go_outside(&threads.lock);
+    }
+}
+
+void slm_threads_wait_for_fork(slm_mutex *mutex)
+{
+    while (slm_self.forks == 0 && slm_paused()) {
+        slm_mutex_unlock(mutex, NULL);
+        slm_pause_wait();
+        slm_mutex_lock(mutex, NULL);
+    }
+}
+
+void slm_threads_catch_up(void)
+{
+    void (*work)(void) = __atomic_exchange_n(&slm_self.after_work, NULL, __ATOMIC_RELAXED);
+
+    if (work != NULL) {
+        work();
     }
 }
 
@@ -80,9 +115,9 @@ static void end_thread(void *value)
     slm_self.uncached = true;
     slm_leave(cache);
 
-    lock(&threads.lock);
+    lock_list();
     make_idle(cache);
-    unlock(&threads.lock);
+    unlock_list();
 }
 
 void slm_threads_start(void)
@@ -172,7 +207,7 @@ slm_cache *slm_threads_register(void)
     }
     int saved = errno;
 
-    lock(&threads.lock);
+    lock_list();
     slm_cache *cache = find_cache();
 
     if (cache != NULL) {
@@ -183,7 +218,7 @@ slm_cache *slm_threads_register(void)
         SLM_STORE(slm_caches_in_use, slm_caches_in_use + 1);
         slm_self.cache = cache;
     }
-    unlock(&threads.lock);
+    unlock_list();
 
     slm_self.uncached = cache == NULL;
     if (cache != NULL && threads.has_key) {
@@ -195,7 +230,7 @@ slm_cache *slm_threads_register(void)
 
 void slm_threads_lock_all(void)
 {
-    lock(&threads.lock);
+    lock_list();
     for (slm_cache *cache = threads.all; cache != NULL; cache = cache->next) {
         lock(&cache->lock);
     }
@@ -208,11 +243,10 @@ void slm_threads_unlock_all(void)
     for (slm_cache *cache = threads.all; cache != NULL; cache = cache->next) {
         unlock(&cache->lock);
     }
-    unlock(&threads.lock);
+    unlock_list();
 }
 
-/* A memory barrier in every running thread of this process. */
-static bool fence_all_threads(void)
+bool slm_threads_fence(void)
 {
     int saved = errno;
     bool fenced = syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) == 0 ||
@@ -246,7 +280,7 @@ void slm_threads_drain(void)
             worth_stealing = worth_stealing || has_blocks(cache);
         }
     }
-    if (worth_stealing && fence_all_threads()) {
+    if (worth_stealing && slm_threads_fence()) {
         for (slm_cache *cache = threads.all; cache != &slm_common_cache; cache = cache->next) {
             slm_cache_steal(cache);
         }
@@ -254,13 +288,68 @@ void slm_threads_drain(void)
     slm_shards_free_spares(&slm_heap_arena);
 }
 
-/* Their caches keep their blocks, for the next threads: most children only call exec. */
-void slm_threads_forget_others(void)
+void slm_threads_await_others(void)
 {
+    const long millisecond[2] = {0, 1000000L};
+    unsigned waited = 0;
+
+    for (slm_cache *cache = slm_threads_first_cache(); cache != NULL; cache = cache->next) {
+        while (cache != slm_self.cache && SLM_LOAD(cache->lock.word) != 0 &&
+               waited++ < PATIENCE_MS) {
+            syscall(SYS_nanosleep, millisecond, NULL);
+        }
+    }
+}
+
+/* A thread that fork caught at work is to the child what a killed process is to a shared arena. */
+static void recover_arena(slm_arena *arena)
+{
+    if (arena->tables->lock.word != 0) {
+        arena->tables->lock.word = 0;
+        slm_recover_runs(arena);
+    }
+    for (unsigned number = 0; number < arena->layout.shards_per_owner; number++) {
+        slm_mutex *mutex = &slm_arena_shard(arena, arena->owner, number)->lock;
+
+        if (mutex->word != 0) {
+            mutex->word = 0;
+            slm_recover_shard(arena, arena->owner, number);
+        }
+    }
+}
+
+/* Which of its blocks are still its own cannot be told, so all of them stay taken. */
+static void abandon_blocks(slm_cache *cache)
+{
+    cache->large = (slm_large_cache){0};
+    cache->run_room = 0;
+    cache->stray = NULL;
+    slm_cache_format(cache);
+}
+
+/* Their caches keep their blocks, for the next threads: most children only call exec. The list's
+ * other fields are worked out anew, since a thread may have been changing them. */
+void slm_threads_forget_others(bool maybe_inside)
+{
+    if (maybe_inside && slm_heap_arena.ready) {
+        recover_arena(&slm_heap_arena);
+    }
+    threads.supply_count = threads.lock.word == 0 ? threads.supply_count : 0;
+    threads.lock.word = 0;
+    threads.idle = NULL;
+    memset(threads.shard_users, 0, sizeof threads.shard_users);
+    slm_common_cache.lock.word = 0;
+    slm_caches_in_use = 0;
     for (slm_cache *cache = threads.all; cache != &slm_common_cache; cache = cache->next) {
+        if (maybe_inside && cache->lock.word != 0) {
+            abandon_blocks(cache);
+        }
+        cache->lock.word = 0;
+        threads.shard_users[cache->shard.number]++;
+        slm_caches_in_use++;
         if (cache == slm_self.cache) {
             sign(cache);
-        } else if (cache->thread != 0) {
+        } else {
             slm_cache_force_misses(cache);
             make_idle(cache);
         }

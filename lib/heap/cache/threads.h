@@ -3,6 +3,7 @@
 #define SLM_HEAP_CACHE_THREADS_H
 
 #include "heap/cache/cache.h"
+#include "heap/cache/pause.h"
 #include "heap/observe/misuse.h"
 
 typedef struct slm_thread {
@@ -11,6 +12,10 @@ typedef struct slm_thread {
     bool in_decay;
     bool starting;
     unsigned char holds_all; /* not 0: it holds the lock of every cache */
+    unsigned char forks;     /* that it is in the middle of; a signal handler can add one */
+    bool inside;             /* it may hold a lock of the heap, which a signal handler must know */
+    /* What the child of such a handler's fork has to do once the interrupted work is over. */
+    void (*after_work)(void);
 } slm_thread;
 
 /* Initial-exec: any other model may call malloc, and costs a call. */
@@ -26,6 +31,33 @@ slm_cache *slm_threads_first_cache(void);
 /* Gives the calling thread a cache, if it may have one. Returns the one that it is to use. */
 slm_cache *slm_threads_register(void);
 
+/* Called with `mutex` held, which it drops while another thread forks. */
+SLM_COLD void slm_threads_wait_for_fork(slm_mutex *mutex);
+/* Runs `after_work`, if there is any. */
+SLM_COLD void slm_threads_catch_up(void);
+
+/* Takes a thread's first lock of the heap. */
+SLM_INLINE void slm_threads_go_inside(slm_mutex *mutex)
+{
+    slm_self.inside = true;
+    atomic_signal_fence(memory_order_seq_cst);
+    slm_mutex_lock(mutex, NULL);
+    if (SLM_UNLIKELY(slm_paused())) {
+        slm_threads_wait_for_fork(mutex);
+    }
+}
+
+SLM_INLINE void slm_threads_go_outside(slm_mutex *mutex)
+{
+    slm_mutex_unlock(mutex, NULL);
+    atomic_signal_fence(memory_order_seq_cst);
+    slm_self.inside = false;
+    atomic_signal_fence(memory_order_seq_cst);
+    if (SLM_UNLIKELY(slm_self.after_work != NULL)) {
+        slm_threads_catch_up();
+    }
+}
+
 /* Brackets all work on the arena, which must exist. */
 SLM_INLINE slm_cache *slm_enter(void)
 {
@@ -33,7 +65,7 @@ SLM_INLINE slm_cache *slm_enter(void)
         slm_self.cache != &slm_common_cache ? slm_self.cache : slm_threads_register();
 
     if (SLM_LIKELY(slm_self.holds_all == 0)) {
-        slm_mutex_lock(&cache->lock, NULL);
+        slm_threads_go_inside(&cache->lock);
     }
     return cache;
 }
@@ -45,7 +77,7 @@ SLM_INLINE void slm_leave(slm_cache *cache)
 
     cache->stray = NULL;
     if (SLM_LIKELY(slm_self.holds_all == 0)) {
-        slm_mutex_unlock(&cache->lock, NULL);
+        slm_threads_go_outside(&cache->lock);
     }
     if (SLM_UNLIKELY(stray != NULL || SLM_LOAD(slm_heap_arena.overwritten) != NULL)) {
         slm_misuse_report_found(stray);
@@ -59,7 +91,14 @@ void slm_threads_unlock_all(void);
 
 /* With every cache locked: returns every cached block and every spare page to the arena. */
 void slm_threads_drain(void);
-/* With every cache locked, in a forked child: the other threads are gone. */
-void slm_threads_forget_others(void);
+/* Has every running thread of this process pass a memory barrier, if the kernel can. */
+bool slm_threads_fence(void);
+
+/* For a thread that forks while it is inside, and so may hold what the others wait for: gives them
+ * a little time to leave. */
+void slm_threads_await_others(void);
+/* In a forked child, with nothing held: the other threads are gone. `maybe_inside` if the fork may
+ * have caught some of them at work. */
+void slm_threads_forget_others(bool maybe_inside);
 
 #endif

@@ -12,6 +12,7 @@
 #include "heap/observe/poison.h"
 #include "heap/pages/purge.h"
 #include "heap/pages/runs.h"
+#include "heap/shared/late.h"
 #include "heap/shared/owners.h"
 
 #include <errno.h>
@@ -79,6 +80,9 @@ static void *take_anywhere(slm_arena *arena, request *wanted, unsigned size_clas
 {
     void *block = NULL;
 
+    if (slm_late_copy != NULL) {
+        return slm_late_alloc(arena, wanted->size, wanted->alignment);
+    }
     if (!slm_class_is_chunks(size_class)) {
         return take_run(arena, wanted);
     }
@@ -149,6 +153,12 @@ static void *find_block(request *wanted)
     bool cached = wanted->alignment == 0 && cache != &slm_common_cache;
     void *block = NULL;
 
+    if (SLM_UNLIKELY(slm_late_copy != NULL)) {
+        block = slm_late_alloc(arena, wanted->size, wanted->alignment);
+        slm_leave(cache);
+        return block != NULL || wanted->optional ? block
+                                                 : refuse(arena, cache, wanted->size, size_class);
+    }
     if (slm_class_has_bin(size_class) && cached) {
         block = slm_cache_take(cache, size_class);
     } else {

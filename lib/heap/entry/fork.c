@@ -1,166 +1,176 @@
 #include "heap/entry/fork.h"
 
 #include "heap/cache/threads.h"
+#include "heap/entry/fork_signals.h"
 #include "heap/entry/profiler.h"
 #include "heap/shared/snapshot.h"
 
 #include <errno.h>
 #include <pthread.h>
-#include <signal.h>
 
-/* glibc's lock on its list of open files. Its fork takes it after our handler has run, and a thread
- * that holds it may be waiting for one that is in malloc; so it has to come before our locks. */
-extern void _IO_list_lock(void);
-extern void _IO_list_unlock(void);
-extern void _IO_list_resetlock(void);
+/* glibc's lock on its list of open files, whose links lie in the heap. */
+extern void _IO_list_lock(void) __attribute__((weak));
+extern void _IO_list_unlock(void) __attribute__((weak));
+extern void _IO_list_resetlock(void) __attribute__((weak));
 
-/* In the child, glibc writes to the heap before it runs any handler. A shared heap is not mapped
- * yet by then, so around the fork we catch that fault. These are what the program had set. */
-static struct {
-    struct sigaction action;
-    sigset_t mask;
-    stack_t stack;
-    bool stack_disabled;
-} program;
+/* What the handler before a fork leaves for those after it. */
+typedef struct fork_state {
+    bool interrupted; /* it is in a signal handler, and its thread inside the heap */
+    bool shared;
+    bool locked_files;
+    bool blocked_signals;
+    sigset_t mask; /* the program's, if so */
+} fork_state;
 
-static bool catching;
+static fork_state current;
+static bool others_were_inside; /* or may have been; for the child */
 
-static void pass_on(int number, siginfo_t *info, void *context)
+/* Waits until the other threads have left the heap, which the pause keeps them from entering. */
+static void hold_heap(void)
 {
-    struct sigaction action = program.action;
-    bool sent = info->si_code <= 0;
-
-    if (action.sa_handler == SIG_IGN && sent) {
-        return;
-    }
-    if (action.sa_handler == SIG_DFL || action.sa_handler == SIG_IGN) {
-        signal(number, SIG_DFL); /* a fault will come again */
-        if (sent) {
-            raise(number);
-        }
-        return;
-    }
-    if (((unsigned)action.sa_flags & SA_RESETHAND) != 0) {
-        program.action.sa_handler = SIG_DFL;
-    }
-    if ((action.sa_flags & SA_SIGINFO) != 0) {
-        action.sa_sigaction(number, info, context);
+    if (current.interrupted) {
+        slm_threads_await_others();
     } else {
-        action.sa_handler(number);
+        slm_threads_lock_all();
     }
 }
 
-/* In the parent the arena is always mapped, so this kind of fault there means that we are the
- * child. */
-static void on_fault(int number, siginfo_t *info, void *context)
+static void release_heap(void)
 {
-    slm_arena *arena = &slm_heap_arena;
-    int saved = errno;
-
-    if (info->si_code == SEGV_MAPERR && arena->membership != NULL &&
-        slm_arena_holds(arena, info->si_addr)) {
-        slm_snapshot_adopt(arena);
-        errno = saved;
-    } else {
-        pass_on(number, info, context);
+    if (!current.interrupted) {
+        slm_threads_unlock_all();
     }
 }
 
-/* Other signals wait, since their handlers may use the heap with SIGSEGV blocked. This thread's
- * alternate stack may itself be in the heap. */
-static void catch_faults(void)
+/* A malloc or free that is past its check when the barrier comes may still end in the cache. That
+ * is harmless: all that its thread had written before is in the copy. */
+static void copy_shared_heap(slm_arena *arena)
 {
-    static const int faults[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGTRAP, SIGSYS};
-    sigset_t blocked;
-
-    sigfillset(&blocked);
-    for (size_t i = 0; i < SLM_COUNT(faults); i++) {
-        sigdelset(&blocked, faults[i]);
+    slm_snapshot_stop_frees(arena);
+    for (slm_cache *cache = slm_threads_first_cache(); cache != NULL; cache = cache->next) {
+        slm_cache_force_misses(cache);
     }
-    pthread_sigmask(SIG_SETMASK, &blocked, &program.mask);
-    program.stack_disabled = sigaltstack(&(stack_t){.ss_flags = SS_DISABLE}, &program.stack) == 0;
-
-    sigaction(SIGSEGV, NULL, &program.action);
-    struct sigaction ours = {.sa_sigaction = on_fault,
-                             .sa_mask = program.action.sa_mask,
-                             .sa_flags = SA_SIGINFO | (program.action.sa_flags &
-                                                       (SA_ONSTACK | SA_NODEFER | SA_RESTART))};
-
-    sigaction(SIGSEGV, &ours, &program.action);
-    catching = true;
+    if (!SLM_ONE_THREAD) {
+        slm_threads_fence();
+    }
+    slm_signals_catch_faults();
+    slm_snapshot_take(arena, current.interrupted);
 }
 
-static void stop_catching(void)
+/* The child walks the list of files at once, so the copy must not catch it changing. With one
+ * thread nobody can change it, and a signal may have interrupted the lock's own code. */
+static bool lock_files(void)
 {
-    struct sigaction found;
-
-    catching = false;
-    sigaction(SIGSEGV, &program.action, &found);
-    if (found.sa_sigaction != on_fault) { /* another thread has set its own meanwhile */
-        sigaction(SIGSEGV, &found, NULL);
+    if (SLM_ONE_THREAD || _IO_list_lock == NULL) {
+        return false;
     }
-    if (program.stack_disabled && (program.stack.ss_flags & SS_DISABLE) == 0) {
-        sigaltstack(&program.stack, NULL);
-    }
+    _IO_list_lock();
+    return true;
 }
 
 static void prepare(void)
 {
-    slm_arena *arena = &slm_heap_arena;
+    fork_state state = {.interrupted = slm_self.inside};
     int saved = errno;
 
-    _IO_list_lock();
-    slm_threads_lock_all();
-    if (arena->membership != NULL) {
-        for (slm_cache *cache = slm_threads_first_cache(); cache != NULL; cache = cache->next) {
-            slm_cache_force_misses(cache);
+    if (!state.interrupted) {
+        slm_threads_catch_up();
+    }
+    if (slm_snapshot_is_needed(&slm_heap_arena)) {
+        state.locked_files = !state.interrupted && lock_files();
+        state.mask = slm_signals_block();
+        state.blocked_signals = true;
+        state.shared = slm_snapshot_is_needed(&slm_heap_arena); /* a handler may just have forked */
+    }
+    if (slm_self.forks++ == 0) { /* or the fork that a signal has interrupted does it all */
+        atomic_signal_fence(memory_order_seq_cst);
+        slm_pause_begin();
+        current = state;
+        hold_heap();
+        if (state.shared) {
+            copy_shared_heap(&slm_heap_arena);
         }
-        if (slm_arena_holds(arena, __builtin_frame_address(0))) {
-            slm_say("fork: this stack lies in the shared heap, so the child cannot run");
-        }
-        catch_faults();
-        slm_snapshot_take(arena);
+        release_heap();
+        slm_pause_make_liftable();
     }
     errno = saved;
 }
 
 /* Pending signals come last, when their handlers can use the heap. */
-static void finish(void (*free_file_list)(void))
+static void end_fork(const fork_state *state, void (*release_files)(void))
 {
-    sigset_t mask = program.mask;
-    bool was_shared = catching;
-
-    if (was_shared) {
-        stop_catching();
+    atomic_signal_fence(memory_order_seq_cst);
+    slm_self.forks--;
+    if (state->locked_files) {
+        release_files();
     }
-    slm_threads_unlock_all();
-    free_file_list();
-    if (was_shared) {
-        pthread_sigmask(SIG_SETMASK, &mask, NULL);
+    if (state->blocked_signals) {
+        pthread_sigmask(SIG_SETMASK, &state->mask, NULL);
     }
 }
 
 static void in_parent(void)
 {
+    fork_state state = current;
     int saved = errno;
 
-    if (slm_heap_arena.membership != NULL) {
-        slm_snapshot_drop(&slm_heap_arena);
+    if (slm_self.forks > 1) {
+        slm_self.forks--;
+        return;
     }
-    finish(_IO_list_unlock);
+    if (state.shared) {
+        slm_pause_make_firm();
+        hold_heap();
+        slm_snapshot_drop(&slm_heap_arena);
+        slm_signals_stop_catching();
+        release_heap();
+    }
+    slm_pause_end();
+    end_fork(&state, _IO_list_unlock);
+    errno = saved;
+}
+
+/* Runs when this thread is outside the heap: at once, or after the interrupted work. */
+static void finish_child(void)
+{
+    slm_snapshot_settle(&slm_heap_arena);
+    slm_threads_forget_others(others_were_inside);
+    others_were_inside = false;
+    if (slm_profiler_is_active()) {
+        slm_profiler_after_fork();
+    }
+}
+
+static void finish_child_after_work(void)
+{
+    int saved = errno;
+    sigset_t mask = slm_signals_block();
+
+    finish_child();
+    pthread_sigmask(SIG_SETMASK, &mask, NULL);
     errno = saved;
 }
 
 static void in_child(void)
 {
+    fork_state state = current;
     int saved = errno;
 
-    slm_snapshot_adopt(&slm_heap_arena);
-    slm_threads_forget_others();
-    if (slm_profiler_is_active()) {
-        slm_profiler_after_fork();
+    if (slm_self.forks > 1) {
+        slm_self.forks--;
+        return;
     }
-    finish(_IO_list_resetlock);
+    if (state.shared) {
+        slm_snapshot_adopt(&slm_heap_arena);
+        slm_signals_stop_catching();
+    }
+    others_were_inside |= slm_pause_reset() || state.interrupted;
+    if (state.interrupted) {
+        slm_self.after_work = finish_child_after_work;
+    } else {
+        finish_child();
+    }
+    end_fork(&state, _IO_list_resetlock);
     errno = saved;
 }
 

@@ -7,6 +7,8 @@
 #include "heap/observe/poison.h"
 #include "heap/pages/purge.h"
 #include "heap/pages/runs.h"
+#include "heap/shared/late.h"
+#include "heap/shared/snapshot.h"
 #include "pool/block.h"
 
 #include <string.h>
@@ -74,8 +76,8 @@ SLM_COLD static enum slm_verdict judge_marked(slm_arena *arena, void *block, slm
 {
     size_t size = 0;
 
-    if (slm_entry_owner(entry) != arena->owner) {
-        return SLM_DOUBLE_FREE;
+    if (slm_entry_owner(entry) != arena->owner) { /* a signal handler may just have forked */
+        return slm_snapshot_is_needed(arena) ? SLM_DOUBLE_FREE : SLM_INHERITED;
     }
     slm_threads_lock_all();
     enum slm_verdict verdict = judge_by_pool(arena, block, &size);
@@ -179,7 +181,8 @@ void slm_free_slowly(void *block)
         slm_profiler_remove(block);
     }
     slm_cache *cache = slm_enter();
-    bool kept = cache != &slm_common_cache && slm_entry_owner(entry) == arena->owner &&
+    bool own = slm_entry_owner(entry) == arena->owner;
+    bool kept = cache != &slm_common_cache && own && slm_late_copy == NULL &&
                 (slm_class_has_bin(size_class)
                      ? slm_cache_put(cache, size_class, block)
                      : slm_cache_put_long(cache, block, size >> arena->page_shift));
@@ -188,7 +191,10 @@ void slm_free_slowly(void *block)
         void *stray = slm_class_is_chunks(size_class) ? give_chunk(arena, block, size, entry)
                                                       : give_run(arena, block, size, entry);
 
-        cache->stray = stray != NULL ? stray : cache->stray;
+        /* Since the verdict, a signal handler's fork may have left us with an inherited block. */
+        if (stray != NULL && (own || slm_snapshot_is_needed(arena))) {
+            cache->stray = stray;
+        }
     }
     slm_leave(cache);
     slm_decay(cache, false);

@@ -9,6 +9,7 @@
 #include "heap/memory/faults.h"
 #include "heap/observe/poison.h"
 #include "heap/pages/runs.h"
+#include "heap/shared/late.h"
 #include "heap/shared/owners.h"
 
 #include <errno.h>
@@ -48,6 +49,10 @@ static bool resize_in_place(slm_arena *arena, void *block, size_t had, size_t co
     }
     slm_cache *cache = slm_enter();
 
+    if (SLM_UNLIKELY(slm_late_copy != NULL)) {
+        slm_leave(cache);
+        return false;
+    }
     if (arena->poisons && count < old_count) {
         memset(slm_arena_data(arena, index + count), SLM_POISON,
                (old_count - count) << arena->page_shift);

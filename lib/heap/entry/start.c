@@ -6,7 +6,7 @@
 #include "heap/observe/gauge.h"
 #include "heap/shared/adopt.h"
 #include "heap/shared/membership.h"
-#include "heap/shared/snapshot.h"
+#include "heap/shared/private_map.h"
 #include "os/raw.h"
 #include "os/size.h"
 
@@ -137,7 +137,7 @@ static void open_shared(slm_arena *arena, const slm_options *options, slm_text *
                             "('slabmalloc run --total SIZE', or SLABMALLOC_BUDGET) or set "
                             "SLABMALLOC_INHERIT=0");
     }
-    if (code != SLM_ZONE_OK || !slm_snapshot_set_up(arena, error)) {
+    if (code != SLM_ZONE_OK || !slm_private_map_set_up(arena, error)) {
         stop(error->buffer);
     }
     if (options->classes != SLM_CLASSES_UNSET && fine != slm_tables_are_fine(arena->tables)) {

@@ -1,57 +1,50 @@
 #include "heap/shared/snapshot.h"
 
 #include "heap/arena/index.h"
-#include "heap/memory/backing.h"
 #include "heap/pages/runs.h"
 #include "heap/pages/shard.h"
-#include "heap/shared/membership.h"
+#include "heap/shared/interrupted.h"
+#include "heap/shared/late.h"
 #include "heap/shared/owners.h"
+#include "heap/shared/private_map.h"
 #include "os/raw.h"
 #include "pool/run.h"
-#include "zone/bytelock.h"
-
-#include <errno.h>
 
 #define MOST_FREE_RUNS 256U /* that the child gets: the longest */
-#define READ_WRITE     (PROT_READ | PROT_WRITE)
 
-static unsigned char *private_view; /* of the data pages */
-static unsigned char
-    *metadata; /* the pool up to its data pages, then the tables; NULL on failure */
+/* No page has this in its tag, so with it in the arena's, every free takes the slow path. */
+#define NO_QUICK_FREES (1U << 31)
+
+/* The arena, with its metadata where they are being copied to: the pool up to its data pages, then
+ * the tables. Pointers in them stay as they were. Its pool is NULL if there was no memory. */
+static slm_arena snapshot;
+static bool was_interrupted;
+static bool adopted;
 
 static size_t front_size(const slm_arena *arena)
 {
     return arena->start - (uintptr_t)arena->pool;
 }
 
-bool slm_snapshot_set_up(const slm_arena *arena, slm_text *why)
+bool slm_snapshot_is_needed(const slm_arena *arena)
 {
-    const slm_attachment *zone = &arena->membership->zone;
-    /* A description of its own, or a child would keep its parent's byte locked. */
-    int fd = slm_zone_reopen(&zone->identity);
-
-    private_view = slm_raw_mmap(NULL, arena->span, PROT_NONE, MAP_PRIVATE | MAP_NORESERVE, fd,
-                                arena->start - (uintptr_t)zone->base);
-    if (private_view == MAP_FAILED) {
-        slm_text_add(why, "cannot map the zone a second time, as fork needs (errno %d)", errno);
-    }
-    if (fd >= 0) {
-        slm_raw_close(fd);
-    }
-    return private_view != MAP_FAILED;
+    return arena->membership != NULL && !adopted;
 }
 
-/* The arena, with its metadata where they are being copied to. Pointers in them stay as they were.
- */
-static slm_arena copy_of(const slm_arena *arena)
+static bool map_metadata(const slm_arena *arena)
 {
-    slm_arena copy = *arena;
+    unsigned char *metadata =
+        slm_raw_map_blank(front_size(arena) + arena->layout.size, PROT_READ | PROT_WRITE);
 
-    copy.pool = (slm_pool *)metadata;
-    copy.pages = (slm_page *)(metadata + ((uintptr_t)arena->pages - (uintptr_t)arena->pool));
-    copy.tables = (slm_tables *)(metadata + front_size(arena));
-    copy.page_map = (slm_entry *)((char *)copy.tables + arena->layout.page_map);
-    return copy;
+    snapshot = *arena;
+    snapshot.pool = (slm_pool *)metadata;
+    if (metadata == NULL) {
+        return false;
+    }
+    snapshot.pages = (slm_page *)(metadata + ((uintptr_t)arena->pages - (uintptr_t)arena->pool));
+    snapshot.tables = (slm_tables *)(metadata + front_size(arena));
+    snapshot.page_map = (slm_entry *)((char *)snapshot.tables + arena->layout.page_map);
+    return true;
 }
 
 static void copy_metadata(const slm_arena *arena, slm_arena *copy)
@@ -66,10 +59,22 @@ static void copy_metadata(const slm_arena *arena, slm_arena *copy)
            arena->layout.shard_size * arena->layout.shards_per_owner);
     while ((index = slm_arena_next_owned(arena, owner, index)) < arena->page_count) {
         size_t count = slm_arena_length(arena, index);
+        size_t mapped = slm_class_is_span(slm_entry_class(arena->page_map[index])) ? count : 1;
 
         memcpy(&copy->pages[index], &arena->pages[index], count * sizeof(slm_page));
-        copy->page_map[index] = arena->page_map[index];
+        for (size_t page = index; page < index + mapped; page++) {
+            copy->page_map[page] = arena->page_map[page] & ~SLM_PAGE_FRESH;
+        }
         index += count;
+    }
+}
+
+static void note_free_run(slm_arena *copy, size_t from, size_t to)
+{
+    if (from < to) {
+        copy->pages[from].slab = to - from;
+        copy->page_map[from] = slm_entry_make(copy->owner, SLM_CLASS_FREE_RUN, 0);
+        slm_owner_add_section(copy, slm_arena_owner(copy, copy->owner), from);
     }
 }
 
@@ -80,9 +85,7 @@ static void copy_free_runs(const slm_arena *arena, slm_arena *copy)
     for (unsigned left = MOST_FREE_RUNS; left > 0 && head != NULL; left--) {
         size_t index = (size_t)(head - arena->pages);
 
-        copy->pages[index].slab = head->slab;
-        copy->page_map[index] = slm_entry_make(arena->owner, SLM_CLASS_FREE_RUN, 0);
-        slm_owner_add_section(copy, slm_arena_owner(copy, arena->owner), index);
+        note_free_run(copy, index, index + head->slab);
         head = slm_index_next_shorter(arena->pool, head);
     }
 }
@@ -104,44 +107,77 @@ static void copy_data(const slm_arena *copy)
             end += slm_arena_length(copy, end);
         }
         if (end > index) {
-            slm_backing_touch(private_view + (index << copy->page_shift),
-                              (end - index) << copy->page_shift, copy->page_mask + 1);
+            slm_private_map_copy(copy, index, end - index);
         }
         index = slm_max(end, index + 1);
     }
 }
 
 /* Bitmaps lie in the data too, so other processes' frees wait until that has been copied. */
-void slm_snapshot_take(slm_arena *arena)
+static void copy_own_pages(slm_arena *arena)
 {
     if (SLM_LOAD(arena->pool->free_pages) < arena->page_count - arena->page_count / 8) {
         slm_owners_reap(arena); /* the child can have only what is free now */
     }
-    syscall(SYS_munlock, private_view,
-            arena->span); /* or after mlockall, opening it would copy all */
-    metadata = slm_raw_mprotect(private_view, arena->span, READ_WRITE) == 0
-                   ? slm_raw_map_blank(front_size(arena) + arena->layout.size, READ_WRITE)
-                   : NULL;
-    if (metadata == NULL) {
-        return;
-    }
-    slm_arena copy = copy_of(arena);
-
     slm_shards_lock(arena, arena->owner);
     slm_runs_lock(arena);
-    copy_metadata(arena, &copy);
-    copy_free_runs(arena, &copy);
+    copy_metadata(arena, &snapshot);
+    copy_free_runs(arena, &snapshot);
     slm_runs_unlock(arena);
-    copy_data(&copy);
+    copy_data(&snapshot);
     slm_shards_unlock(arena, arena->owner);
 }
 
-void slm_snapshot_drop(const slm_arena *arena)
+void slm_snapshot_stop_frees(slm_arena *arena)
 {
-    slm_raw_madvise(private_view, arena->span, MADV_DONTNEED);
-    slm_raw_mprotect(private_view, arena->span, PROT_NONE);
-    if (metadata != NULL) {
-        slm_raw_munmap(metadata, front_size(arena) + arena->layout.size);
+    SLM_STORE(arena->tag, arena->tag | NO_QUICK_FREES);
+}
+
+void slm_snapshot_take(slm_arena *arena, bool interrupted)
+{
+    snapshot.pool = NULL;
+    was_interrupted = interrupted;
+    if (slm_private_map_open(arena) && map_metadata(arena)) {
+        if (interrupted) {
+            slm_interrupted_copy(arena, &snapshot);
+        } else {
+            copy_own_pages(arena);
+        }
+        slm_late_copy = &snapshot;
+    }
+    slm_private_map_finish(arena);
+}
+
+void slm_snapshot_drop(slm_arena *arena)
+{
+    slm_late_end(arena);
+    slm_private_map_close(arena);
+    if (snapshot.pool != NULL) {
+        slm_raw_munmap(snapshot.pool, front_size(arena) + arena->layout.size);
+    }
+    slm_arena_become(arena, arena->owner);
+}
+
+/* Cuts the pages that late blocks have had out of the child's free runs. */
+static void withhold_late_pages(slm_arena *arena)
+{
+    size_t late = slm_late_next_page(arena, 0);
+    size_t index = 0;
+
+    while (late < arena->page_count &&
+           (index = slm_arena_next_owned(arena, arena->owner, index)) < arena->page_count) {
+        size_t end = index + slm_arena_length(arena, index);
+
+        late = late < index ? slm_late_next_page(arena, index) : late;
+        if (late < end && slm_entry_class(arena->page_map[index]) == SLM_CLASS_FREE_RUN) {
+            arena->page_map[index] = 0;
+            arena->pages[index].slab = 0;
+            note_free_run(arena, index, late);
+            note_free_run(arena, late + 1, end);
+            arena->tables->annex.extent = slm_max(arena->tables->annex.extent, late + 1);
+            end = late + 1;
+        }
+        index = end;
     }
 }
 
@@ -182,7 +218,6 @@ static void make_private(slm_arena *arena)
     const slm_owner *owner = slm_arena_owner(arena, arena->owner);
 
     arena->membership = NULL;
-    arena->knows_zero = false; /* a page that was never written shows the zone's */
     arena->purges = true;
     arena->huge_pages = false;
     tables->annex.blank_bodies = 1;
@@ -193,19 +228,62 @@ static void make_private(slm_arena *arena)
     for (unsigned number = 0; number < arena->layout.shards_per_owner; number++) {
         slm_arena_shard(arena, arena->owner, number)->lock.word = 0;
     }
+    withhold_late_pages(arena);
+    slm_late_end(arena);
     rebuild_free_runs(arena);
+}
+
+static _Noreturn void give_up(void)
+{
+    slm_say("fork: no memory for the child's copy of the shared heap");
+    _exit(127);
+}
+
+static void move_metadata_in(const slm_arena *arena)
+{
+    if (slm_raw_mremap(snapshot.pool, front_size(arena), arena->pool) != 0 ||
+        slm_raw_mremap(snapshot.tables, arena->layout.size, arena->tables) != 0) {
+        give_up();
+    }
 }
 
 void slm_snapshot_adopt(slm_arena *arena)
 {
+    if (!slm_snapshot_is_needed(arena)) {
+        return;
+    }
+    adopted = true;
+    if (snapshot.pool == NULL) {
+        give_up();
+    }
+    for (size_t late = 0; (late = slm_late_next_page(arena, late)) < arena->page_count; late++) {
+        slm_private_map_copy(arena, late, 1);
+    }
+    if (!slm_private_map_move_in(arena)) {
+        give_up();
+    }
+    move_metadata_in(arena);
+    slm_arena_become(arena, arena->owner);
+    slm_late_copy = NULL;
+    arena->knows_zero = false; /* a page that was never written shows the zone's */
+    if (!was_interrupted) {
+        make_private(arena);
+    }
+}
+
+/* The child takes from its whole copy what an ordinary fork would have taken from the zone. */
+void slm_snapshot_settle(slm_arena *arena)
+{
     if (arena->membership == NULL) {
         return;
     }
-    if (metadata == NULL || slm_raw_mremap(metadata, front_size(arena), arena->pool) != 0 ||
-        slm_raw_mremap(metadata + front_size(arena), arena->layout.size, arena->tables) != 0 ||
-        slm_raw_mremap(private_view, arena->span, (void *)arena->start) != 0) {
-        slm_say("fork: no memory for the child's copy of the shared heap");
-        _exit(127);
+    if (!map_metadata(arena)) {
+        give_up();
     }
+    slm_shards_lock(arena, arena->owner); /* repairs those that another process was in */
+    copy_metadata(arena, &snapshot);
+    copy_free_runs(arena, &snapshot);
+    move_metadata_in(arena);
     make_private(arena);
+    arena->overwritten = NULL; /* free pages show what the parent has done with them since */
 }
