@@ -6,7 +6,7 @@
 #include <errno.h>
 
 /* A stretch of addresses that the kernel gives to no program, library, stack or early mapping,
- * however it randomises them, and that AddressSanitizer leaves to the program. */
+ * however it randomises them. docs/zones.md lists who else uses fixed or scattered addresses. */
 typedef struct window {
     uintptr_t start;
     uintptr_t end;
@@ -14,40 +14,27 @@ typedef struct window {
 
 #if UINTPTR_MAX > UINT32_MAX
 #define GRAIN ((uintptr_t)2 << 20)
-/* Just below position-independent programs on x86-64: all that ThreadSanitizer also leaves. */
-#define NARROW                                                                                     \
-    {                                                                                              \
-        0x550000000000, 0x555500000000                                                             \
-    }
-#define WIDE                                                                                       \
-    {                                                                                              \
-        0x3c0000000000, 0x500000000000                                                             \
-    }
-/* For a machine with 39 or 42 bits of address, where the first two fail. */
-#define LOW                                                                                        \
-    {                                                                                              \
-        0x3000000000, 0x5000000000                                                                 \
-    }
+
+static const window windows[] = {
+    /* Just below position-independent programs on x86-64: all that every sanitizer leaves. */
+    {0x550000000000, 0x555500000000},
+    /* Above V8's scattered heap and its sandbox, and below AddressSanitizer's allocator. */
+    {0x420000000000, 0x500000000000},
+    /* For 42 bits of address: above AddressSanitizer's shadow, between two places for Go's heap. */
+    {0x18000000000, 0x24000000000},
+    /* For 39: above V8's heap and the first 32 GiB of Go's, and below the program. */
+    {0x4800000000, 0x5500000000},
+};
 
 /* Named zones can see and avoid each other. Those at paths cannot, so they need the room. */
-static const window name_windows[] = {NARROW, WIDE, LOW};
-static const window path_windows[] = {WIDE, NARROW, LOW};
+#define FIRST_FOR_PATHS 1U
 #else
 #define GRAIN ((uintptr_t)64 << 10)
-#define HIGH                                                                                       \
-    {                                                                                              \
-        0x60000000, 0xb0000000                                                                     \
-    }
-#define LOW                                                                                        \
-    {                                                                                              \
-        0x10000000, 0x40000000                                                                     \
-    }
 
-static const window name_windows[] = {HIGH, LOW};
-static const window path_windows[] = {HIGH, LOW};
+static const window windows[] = {{0x60000000, 0xb0000000}, {0x10000000, 0x40000000}};
+
+#define FIRST_FOR_PATHS 0U
 #endif
-
-_Static_assert(sizeof name_windows == sizeof path_windows, "windows");
 
 #define CANDIDATES 64U
 
@@ -119,9 +106,11 @@ void *slm_address_map_new(int fd, size_t length, const char *name)
 {
     void *mapped = NULL;
 
-    for (size_t i = 0; name != NULL && mapped == NULL && i < SLM_COUNT(name_windows); i++) {
-        mapped =
-            map_within(slm_zone_is_path(name) ? &path_windows[i] : &name_windows[i], fd, length);
+    if (name != NULL && slm_zone_is_path(name)) {
+        mapped = map_within(&windows[FIRST_FOR_PATHS], fd, length);
+    }
+    for (size_t i = 0; name != NULL && mapped == NULL && i < SLM_COUNT(windows); i++) {
+        mapped = map_within(&windows[i], fd, length);
     }
     if (mapped == NULL) {
         mapped = slm_raw_mmap(NULL, length, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);

@@ -202,3 +202,19 @@ Test(create, the_holes_of_a_copy_are_filled_at_opening)
     slm_zone_close(must_open(zone_name, 0));
     cr_assert(fstat(fd, &facts) == 0 && facts.st_blocks * 512 >= facts.st_size);
 }
+
+/* V8 scatters its heap over the lowest 64 TiB, and may start a sandbox of 1 TiB there. */
+Test(create, a_zone_at_a_path_keeps_clear_of_v8_and_the_sanitizers)
+{
+    bool has_47_bits = (uint64_t)(uintptr_t)&has_47_bits >> 46 != 0;
+
+    for (int round = 0; round < 32; round++) {
+        slm_zone *zone = must_create(zone_path, ZONE_SIZE);
+        uint64_t address = slm_zone_get_info(zone)->address;
+
+        cr_assert(!has_47_bits || (address >= 0x420000000000 && address < 0x555500000000));
+        cr_assert(address < 0x500000000000 || address >= 0x540000000000);
+        slm_zone_close(zone);
+        cr_assert_eq(slm_zone_remove(zone_path, NULL), 0);
+    }
+}
