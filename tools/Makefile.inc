@@ -5,6 +5,7 @@ slabmalloc_SOURCES = \
 	tools/cli.c tools/cli.h \
 	tools/escape.c tools/escape.h \
 	tools/guard.c tools/guard.h \
+	tools/numbers.c \
 	tools/dict/convert.c tools/dict/convert.h \
 	tools/dict/verbs.c tools/dict/verbs.h \
 	tools/inspect/diagnosis.c tools/inspect/diagnosis.h \

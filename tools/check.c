@@ -45,12 +45,12 @@ static int check_main(char **arguments)
 
 const cli_command command_check = {
     "check", "verify a zone or a process's pools, and name any damage",
-    "Usage: slabmalloc check [--wait SECONDS] NAME\n"
-    "       slabmalloc check [--wait SECONDS] --pid PID [POOL]\n"
+    "Usage: slabmalloc check [--wait TIME] NAME\n"
+    "       slabmalloc check [--wait TIME] --pid PID [POOL]\n"
     "Verify a zone, or each pool of a process. Exits with 0 if all is sound, 1 after\n"
     "naming the damage, and 3 if a pool was too busy to tell.\n"
     "\n"
-    "  --wait SECONDS  how long to wait for a lock or a quiet moment (2)\n"
+    "  --wait TIME  how long to wait for a lock or a quiet moment (2s)\n"
     "\n"
     "Examples:\n"
     "  slabmalloc check workers\n"

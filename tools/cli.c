@@ -1,18 +1,12 @@
 #include "cli.h"
 
 #include "escape.h"
-#include "os/size.h"
 
 #include <errno.h>
-#include <inttypes.h>
-#include <math.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
-
-#define BLANKS       " \t\r\n"
-#define MOST_SECONDS 1e12
 
 static const cli_command *current;
 
@@ -112,61 +106,6 @@ size_t cli_parse(const cli_command *command, char **arguments, const cli_option 
     }
     arguments[count] = NULL;
     return count;
-}
-
-size_t cli_size(const char *what, const char *text)
-{
-    size_t size = 0;
-    const char *why = slm_size_parse(text, &size);
-
-    if (why != NULL) {
-        cli_misuse("%s %s: %s", what, quoted(text).text, why);
-    }
-    return size;
-}
-
-static bool only_blanks(const char *text)
-{
-    return text[strspn(text, BLANKS)] == '\0';
-}
-
-uint64_t cli_count(const char *what, const char *text, uint64_t least, uint64_t most)
-{
-    const char *digits = text + strspn(text, BLANKS);
-    char *end = NULL;
-
-    errno = 0;
-    uint64_t count = strtoull(digits, &end, 10);
-
-    if (*digits < '0' || *digits > '9' || !only_blanks(end)) {
-        cli_misuse("%s %s: it is not a whole number in plain digits", what, quoted(text).text);
-    }
-    if (errno != 0 || count < least || count > most) {
-        cli_misuse("%s %s: it is not between %" PRIu64 " and %" PRIu64, what, quoted(text).text,
-                   least, most);
-    }
-    return count;
-}
-
-double cli_number(const char *what, const char *text)
-{
-    char *end = NULL;
-    double number = strtod(text, &end);
-
-    if (end == text || !only_blanks(end) || !isfinite(number)) {
-        cli_misuse("%s %s: it is not a number such as 5 or 0.5", what, quoted(text).text);
-    }
-    return number;
-}
-
-uint64_t cli_milliseconds(const char *what, const char *text)
-{
-    double seconds = cli_number(what, text);
-
-    if (seconds < 0 || seconds > MOST_SECONDS) {
-        cli_misuse("%s %s: it is negative or too large", what, quoted(text).text);
-    }
-    return (uint64_t)(seconds * 1000 + 0.999);
 }
 
 static _Noreturn void out_of_memory(void)

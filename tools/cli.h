@@ -45,11 +45,15 @@ enum cli_operands {
 size_t cli_parse(const cli_command *command, char **arguments, const cli_option *options,
                  enum cli_operands style);
 
-/* `what` names the option or operand in a complaint. */
+/* `what` names the option or operand in a complaint. These are in numbers.c. */
+
+/* 64m, 1.5 GiB, 1,048,576: binary units. */
 size_t cli_size(const char *what, const char *text);
+/* 100000, 100,000, 100k, 1e5: decimal units. */
 uint64_t cli_count(const char *what, const char *text, uint64_t least, uint64_t most);
+/* The same with a sign or a fraction. */
 double cli_number(const char *what, const char *text);
-/* Reads seconds, such as 0.5, and returns milliseconds, rounded up. */
+/* Reads 0.5 (seconds), 60s, 10m, 1h30m or 2 days, and returns milliseconds, rounded up. */
 uint64_t cli_milliseconds(const char *what, const char *text);
 
 _Noreturn void cli_misuse(const char *format, ...) SLM_PRINTF(1);

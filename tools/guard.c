@@ -3,6 +3,7 @@
 #include "cli.h"
 #include "escape.h"
 #include "os/text.h"
+#include "pool/lock.h"
 
 #include <signal.h>
 #include <string.h>
@@ -13,7 +14,7 @@
 #define BASE_WORK_MS      2000U
 #define BYTES_PER_WORK_MS (32U * 1024)
 #define TICK_MS           50U
-/* A waiter polls, so it is not quite idle: work means at least this much processor time a tick. */
+/* Work means at least this much processor time a tick, and not in a wait for the lock. */
 #define WORKING_US 2000U
 
 static const int signals[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGALRM};
@@ -46,7 +47,7 @@ static void on_signal(int number)
 {
     uint64_t spent_us = processor_us();
 
-    if (spent_us - guard.spent_us >= WORKING_US) {
+    if (spent_us - guard.spent_us >= WORKING_US && !slm_lock_is_awaited()) {
         guard.work_left_us -= (int64_t)(spent_us - guard.spent_us);
     } else {
         guard.patience_left_ms -= TICK_MS;
@@ -84,7 +85,7 @@ void guard_raise(const char *zone, uint64_t zone_size, uint64_t patience_ms)
                  "slabmalloc: zone %s is damaged; 'slabmalloc check' says how\n",
                  quoted(zone).text);
         snprintf(guard.locked, sizeof guard.locked,
-                 "slabmalloc: zone %s stays locked; its holder may be stopped\n",
+                 "slabmalloc: zone %s stays locked; it is very busy, or its holder is stopped\n",
                  quoted(zone).text);
     }
     guard.spent_us = processor_us();

@@ -5,6 +5,7 @@
 #include "os/system.h"
 
 #include <inttypes.h>
+#include <limits.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -209,6 +210,27 @@ static plan read_shape(const question *asked)
     return p;
 }
 
+/* The figures still hold for a lua_shared_dict, or tell how far off the plan is. */
+static void warn_of_limits(const plan *p, const char *name)
+{
+    if (p->entries == 0) {
+        cli_say("not even one fits; the size for one is %s", slm_size_format(size_for(p, 1)).text);
+    }
+    if (!p->is_dict) {
+        return;
+    }
+    if (p->size / SLM_DICT_MAX_SIZE > 0) {
+        cli_say("a slabmalloc dictionary must be under %s; spread the entries over several",
+                slm_size_format(SLM_DICT_MAX_SIZE).text);
+    }
+    if ((uint64_t)(p->request - SLM_DICT_ENTRY_BYTES - p->key) >> 32 != 0) {
+        cli_say("a dictionary's value must be under 4 GiB");
+    }
+    if (strlen(name) > NAME_MAX) {
+        cli_say("a slabmalloc dictionary's name has at most %d bytes", NAME_MAX);
+    }
+}
+
 static int plan_main(char **arguments)
 {
     question asked = {.name = TYPICAL_NAME};
@@ -236,6 +258,7 @@ static int plan_main(char **arguments)
     }
     set_size(&p, size);
     (asked.json ? print_json : print_text)(&p);
+    warn_of_limits(&p, asked.name);
     return EXIT_OK;
 }
 
@@ -255,6 +278,6 @@ const cli_command command_plan = {
     "\n"
     "Examples:\n"
     "  slabmalloc plan --size 3m --key 20 --value 300\n"
-    "  slabmalloc plan --entries 100000 --key 20 --value 300 --json\n"
+    "  slabmalloc plan --entries 100k --key 20 --value 300 --json\n"
     "  slabmalloc plan --size 64m --block 1500\n",
     plan_main};

@@ -17,7 +17,11 @@ static void set_size(const char *text)
     if (size < least) {
         cli_misuse("--size is below the minimum of %s", slm_size_format(least).text);
     }
-    setenv("SLABMALLOC_SIZE", text, 1);
+    /* The library reads fewer forms than the command. */
+    char *bytes = cli_format("%zu", size);
+
+    setenv("SLABMALLOC_SIZE", slm_size_parse(text, &size) == NULL ? text : bytes, 1);
+    free(bytes);
 }
 
 static void set_if(bool wanted, const char *variable, const char *value)

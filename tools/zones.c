@@ -18,9 +18,10 @@
 static unsigned read_mode(const char *text)
 {
     char *end = NULL;
-    unsigned long mode = strtoul(text, &end, 8);
+    const char *digits = slm_skip_blanks(text);
+    unsigned long mode = strtoul(digits + (strncmp(digits, "0o", 2) == 0 ? 2 : 0), &end, 8);
 
-    if (*end != '\0' || mode == 0 || mode > ALL_PERMISSIONS) {
+    if (*slm_skip_blanks(end) != '\0' || mode == 0 || mode > ALL_PERMISSIONS) {
         cli_misuse("--mode %s: it is not an octal mode such as 660", quoted(text).text);
     }
     return (unsigned)mode;

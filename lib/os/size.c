@@ -15,8 +15,7 @@ static char upper(char c)
     return (char)(c >= 'a' && c <= 'z' ? c - 'a' + 'A' : c);
 }
 
-/* Blanks include a Windows line end and the no-break spaces that come with pasted text. */
-static const char *skip_blanks(const char *at)
+const char *slm_skip_blanks(const char *at)
 {
     for (;;) {
         if (*at == ' ' || *at == '\t' || *at == '\r' || *at == '\n') {
@@ -57,7 +56,7 @@ static uint64_t scale_fraction(const char *digits, size_t count, unsigned shift)
 const char *slm_size_parse(const char *text, size_t *size)
 {
     static const char too_large[] = "it is too large for this machine's addresses";
-    const char *at = skip_blanks(text);
+    const char *at = slm_skip_blanks(text);
     const char *fraction = at;
     size_t fraction_digits = 0;
     uint64_t whole = 0;
@@ -68,6 +67,9 @@ const char *slm_size_parse(const char *text, size_t *size)
     }
     if (!is_digit(*at) && !(*at == '.' && is_digit(at[1]))) {
         return *at == '-' ? "it is negative" : "it does not start with a number, as 64m does";
+    }
+    if (at[0] == '0' && upper(at[1]) == 'X') {
+        return "it is hexadecimal; write it in decimal, as in 4096 or 4k";
     }
     for (; is_digit(*at); at++) {
         if (__builtin_mul_overflow(whole, 10U, &whole) ||
@@ -83,7 +85,10 @@ const char *slm_size_parse(const char *text, size_t *size)
     if (*at == ',') {
         return "a comma is ambiguous: write 1.5g or 1500m";
     }
-    if (*skip_blanks(read_unit(skip_blanks(at), &shift)) != '\0') {
+    if (upper(*at) == 'E' && (is_digit(at[1]) || at[1] == '+')) {
+        return "it has an exponent; write it out, or with a unit as in 64m";
+    }
+    if (*slm_skip_blanks(read_unit(slm_skip_blanks(at), &shift)) != '\0') {
         return "its unit is not k, m, g or t";
     }
     if (fraction_digits > 0 && shift == 0) {

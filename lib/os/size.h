@@ -7,6 +7,9 @@
 /* Reads "64m", "64 MiB", "1.5g" or plain bytes. Returns NULL, or why the text is no size. */
 const char *slm_size_parse(const char *text, size_t *size);
 
+/* Blanks include a Windows line end and the no-break spaces that come with pasted text. */
+const char *slm_skip_blanks(const char *at);
+
 typedef struct slm_size_text {
     char text[16];
 } slm_size_text;

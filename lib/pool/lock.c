@@ -16,6 +16,7 @@
 static slm_token token_without_page;
 slm_token *slm_own_token = &token_without_page;
 static const slm_liveness_hooks *current_hooks;
+static unsigned long_waiters;
 
 static void forget_token(void)
 {
@@ -156,16 +157,15 @@ static bool wait_a_while(slm_pool *pool, slm_token token, unsigned milliseconds)
     return true;
 }
 
-static int wait_or_take_over(slm_pool *pool, slm_token token, unsigned patience_ms)
+static int wait_long(slm_pool *pool, slm_token token, unsigned patience_ms)
 {
     uint64_t waited = 0;
+    unsigned nap = FIRST_NAP_MS;
 
-    for (unsigned nap = FIRST_NAP_MS; !wait_a_while(pool, token, nap);) {
+    do {
         slm_token holder = SLM_LOAD(pool->lock);
 
         if (holder != 0 && has_died(pool, holder, token) && slm_lock_swap(pool, holder, token)) {
-            pool->recoveries++;
-            slm_pool_repair(pool);
             return EOWNERDEAD;
         }
         waited += nap;
@@ -173,8 +173,29 @@ static int wait_or_take_over(slm_pool *pool, slm_token token, unsigned patience_
             return ETIMEDOUT;
         }
         nap = nap < LONGEST_NAP_MS ? nap * 2 : nap;
-    }
+    } while (!wait_a_while(pool, token, nap));
     return 0;
+}
+
+static int wait_or_take_over(slm_pool *pool, slm_token token, unsigned patience_ms)
+{
+    if (wait_a_while(pool, token, FIRST_NAP_MS)) {
+        return 0;
+    }
+    __atomic_fetch_add(&long_waiters, 1, __ATOMIC_RELAXED);
+    int result = wait_long(pool, token, patience_ms);
+
+    __atomic_fetch_sub(&long_waiters, 1, __ATOMIC_RELAXED);
+    if (result == EOWNERDEAD) {
+        pool->recoveries++;
+        slm_pool_repair(pool);
+    }
+    return result;
+}
+
+bool slm_lock_is_awaited(void)
+{
+    return SLM_LOAD(long_waiters) != 0;
 }
 
 int slm_pool_lock_within(slm_pool *pool, unsigned patience_ms)

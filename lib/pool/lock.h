@@ -22,6 +22,10 @@ slm_token slm_lock_token(void);
 /* slm_pool_lock that gives up with ETIMEDOUT after about `patience_ms`. */
 int slm_pool_lock_within(slm_pool *pool, unsigned patience_ms);
 
+/* Whether a thread of this process has been waiting for a pool's lock for over a millisecond. A
+ * signal handler may ask. */
+bool slm_lock_is_awaited(void);
+
 /* Holds this process's token, or 0 while that has to be found out. */
 extern SLM_HIDDEN slm_token *slm_own_token;
 

@@ -13,6 +13,7 @@ tests_tool_suite_SOURCES = \
 	tests/tool/habits_test.c \
 	tests/tool/map_test.c \
 	tests/tool/nginx_test.c \
+	tests/tool/numbers_test.c \
 	tests/tool/plan_test.c \
 	tests/tool/run_test.c \
 	tests/tool/stat_test.c \

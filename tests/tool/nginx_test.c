@@ -68,7 +68,9 @@ Test(nginx, finds_and_names_every_zone_and_agrees_with_lua)
                 ".pools[0].slots[6] == {size: 512, pages: 625, used: 5000, total: 5000, "
                 "requests: 5000, failures: 0}");
     expect("slabmalloc stat --pid $PID cats", 0,
-           "cats: lua_shared_dict zone, 12 KiB\n*1 allocation failed, for 128-byte chunks*", "");
+           "cats: lua_shared_dict zone, 12 KiB\n*nginx found no free chunk 1 time, of 128 "
+           "bytes*not*failed*writes*",
+           "");
     expect_json("slabmalloc stat --pid $PID --prometheus | \"$HERE/formats.py\" prometheus",
                 "map(.labels.pool) | unique | length == 5");
     expect("slabmalloc map --pid $PID cats", 0, "*0 B  Ec\n*", "");

@@ -95,7 +95,7 @@ Test(plan, entries_equal_a_real_dictionary_both_ways)
 
 Test(plan, edges_and_mistakes)
 {
-    expect_output("slabmalloc plan --size 1m --key 1 --value 2m" ENTRIES, "0\n");
+    expect("slabmalloc plan --size 1m --key 1 --value 2m" ENTRIES, 0, "0\n", "*not even one fits*");
     expect("slabmalloc plan --size 4k --block 8", 2, "", "*below the minimum*");
     expect("slabmalloc plan --size 0 --block 8", 2, "", "*below the minimum*");
     expect("slabmalloc plan --size 8k --key 1 --value 1 --page-size 4k", 2, "", "*of 12 KiB*");
@@ -104,8 +104,20 @@ Test(plan, edges_and_mistakes)
     expect("slabmalloc plan --size 1m --key 8", 2, "", "*--key and --value, or --block*");
     expect("slabmalloc plan --size 1m --entries 1 --block 8", 2, "", "*either --size or*");
     expect("slabmalloc plan --size 1 m --block 8", 2, "", "*quote a size*");
-    expect("slabmalloc plan --entries 1,000 --block 8", 2, "", "*plain digits*");
     expect("slabmalloc plan --size 1m --block 8 --page-size 12k", 2, "", "*power of two*");
     expect("slabmalloc plan --blocks 1000000000 --block 1000000000000", sizeof(size_t) == 8 ? 1 : 2,
            "", "*this machine's addresses*");
+}
+
+Test(plan, says_when_our_dictionary_cannot_be_so_large)
+{
+    if (sizeof(size_t) == 8) {
+        expect("slabmalloc plan --size 127g --key 8 --value 8", 0, "size *", "");
+        expect("slabmalloc plan --size 128g --block 8", 0, "size *", "");
+        expect("slabmalloc plan --size 128g --key 8 --value 8", 0, "size *", "*under 128 GiB*");
+        expect("slabmalloc plan --entries 1e9 --key 8 --value 100", 0, "size *", "*under 128 GiB*");
+        expect("slabmalloc plan --size 16g --key 8 --value 4g", 0, "size *", "*under 4 GiB*");
+    }
+    expect("slabmalloc plan --size 1m --key 8 --value 8 --name $(printf %256d 0 | tr ' ' x)", 0,
+           "size *", "*at most 255 bytes*");
 }

@@ -231,3 +231,36 @@ Test(stat, names_of_owners_stay_text)
     expect_json("slabmalloc stat $Z --prometheus | \"$HERE/formats.py\" prometheus",
                 "any(.labels.name == \"a\\\"\\\\x1b\\n\\\\xff\" and .labels.pid == env.PID)");
 }
+
+Test(stat, an_nginx_that_we_cannot_read_is_not_denied)
+{
+    set_number("WORD", sizeof(void *));
+    set_number("OTHER", 12 - sizeof(void *));
+    start_ready("PID", "\"$TENANT\" foreign $WORD 1 wait");
+    expect("slabmalloc stat --pid $PID", 1, "", "*nginx's slab pools, but of a build*");
+    start_ready("PID", "\"$TENANT\" foreign $OTHER 2 wait");
+    expect("slabmalloc stat --pid $PID", 1, "",
+           "*nginx's slab pools, but it is a [36][24]-bit program*");
+    expect_output("ln -s \"$TENANT\" nginx", "");
+    start_ready("PID", "./nginx wait");
+    expect("slabmalloc stat --pid $PID", 1, "", "*is an nginx, but it has no shared zone*");
+}
+
+Test(stat, explains_only_a_dictionarys_real_failures)
+{
+    const char *diagnosis = "slabmalloc stat ./z --json | jq -j '.pools[0].diagnosis // \"\"'";
+
+    expect_output("slabmalloc create --dict ./z 32k", "");
+    slm_dict *dict = slm_dict_open("./z", NULL, NULL);
+    static const char bytes[64 * KIB];
+    slm_dict_value value = {.type = SLM_DICT_STRING, .bytes = bytes, .length = 400};
+
+    for (unsigned key = 0; key < 1000; key++) {
+        cr_assert_eq(slm_dict_set(dict, &key, sizeof key, &value, NULL), SLM_DICT_OK);
+    }
+    expect_output(diagnosis, "");
+    value.length = sizeof bytes;
+    cr_assert_eq(slm_dict_set(dict, "k", 1, &value, NULL), SLM_DICT_TOO_LARGE);
+    expect(diagnosis, 0, "1 write failed for want of memory. *too large*", "");
+    slm_dict_close(dict);
+}

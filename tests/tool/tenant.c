@@ -131,6 +131,19 @@ static void lock_dictionary(char **words)
     EXPECT(slm_pool_lock(pool) == 0);
 }
 
+/* The start of a zone of an nginx that is built otherwise: the bytes of a word, and the lock's
+ * words. */
+static void map_foreign_pool(char **words)
+{
+    size_t word = strtoul(words[0], NULL, 10);
+    size_t lock = strtoul(words[1], NULL, 10);
+    char *zone = mmap(NULL, 1 << 16, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+
+    EXPECT(zone != MAP_FAILED);
+    zone[lock * word] = 8;
+    zone[(lock + 1) * word] = 3;
+}
+
 static void hide(char **words)
 {
     (void)words;
@@ -150,6 +163,7 @@ static const struct action {
     {"churn", 0, churn},
     {"lock", 0, lock_and_disturb},
     {"lock-dict", 2, lock_dictionary},
+    {"foreign", 2, map_foreign_pool},
     {"hide", 0, hide},
     {"wait", 0, wait_for_ever},
 };

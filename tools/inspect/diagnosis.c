@@ -98,19 +98,55 @@ static void say_failures(slm_text *out, const survey *found, uint64_t count)
     say_cause(out, found, of_runs);
 }
 
+/* nginx's modules ask first and evict afterwards, so a full cache counts failures all day. */
+static void say_nginx_failures(slm_text *out, const survey *found, uint64_t count)
+{
+    const slm_slot_stats *worst = slot_with_most(&found->stats, failures);
+
+    slm_text_add(out, "nginx found no free chunk %" PRIu64 " time%s, %sof %zu bytes, because ",
+                 count, count == 1 ? "" : "s", worst->failures < count ? "mostly " : "",
+                 worst->size);
+    say_cause(out, found, false);
+    slm_text_add(out,
+                 ". That is not the number of failed writes: dictionaries, caches and "
+                 "limit_req then evict an old entry and try again, which mostly succeeds. "
+                 "Real failures show only as \"no memory\" from the write, or in the error log");
+}
+
+static void say_failed_writes(slm_text *out, const survey *found)
+{
+    slm_text_add(
+        out,
+        "%" PRIu64 " write%s failed for want of memory. A write fails if its value is too "
+        "large for the dictionary, or if it may not evict enough to make room: safe writes "
+        "and pushes evict nothing. At present ",
+        found->dict.failures, found->dict.failures == 1 ? "" : "s");
+    if (is_scattered(found)) {
+        say_scattered(out, found);
+    } else if (is_notable(found, found->stats.free_bytes)) {
+        slm_text_add(out, "%s of %s is free", slm_size_format(found->stats.free_bytes).text,
+                     slm_size_format(found->stats.capacity).text);
+    } else {
+        say_cause(out, found, true);
+    }
+}
+
 diagnosis diagnose(const survey *found)
 {
     diagnosis result;
     slm_text out = slm_text_in(result.text, sizeof result.text);
     uint64_t count = survey_failures(found);
 
-    /* The format counts no failure of a request for whole pages, so those have to be foreseen. */
-    if (count > 0) {
-        say_failures(&out, found, count);
-    } else if (found->has_dict && found->dict.failures > 0) {
-        slm_text_add(&out, "%" PRIu64 " write%s failed because ", found->dict.failures,
-                     found->dict.failures == 1 ? "" : "s");
-        say_cause(&out, found, true);
+    /* A dictionary counts its own failures, and makes room by itself. Elsewhere the format counts
+     * no failure of a request for whole pages, so those have to be foreseen. */
+    if (found->has_dict) {
+        if (found->dict.failures == 0) {
+            return result;
+        }
+        say_failed_writes(&out, found);
+    } else if (count > 0) {
+        (found->source->kind == SUBJECT_NGINX ? say_nginx_failures : say_failures)(&out, found,
+                                                                                   count);
     } else if (is_scattered(found)) {
         slm_text_add(&out, "Large requests fail with space left, because ");
         say_scattered(&out, found);

@@ -5,7 +5,7 @@
 #include "inspect/survey.h"
 
 typedef struct diagnosis {
-    char text[512]; /* one sentence, or empty if there is nothing to explain */
+    char text[768]; /* a few sentences, or empty if there is nothing to explain */
 } diagnosis;
 
 diagnosis diagnose(const survey *found);

@@ -32,6 +32,7 @@ typedef struct search {
     bool has_library;
     bool has_heap;
     size_t mappings;
+    size_t foreign_word; /* the word size of a pool that we cannot read, or 0 */
 } search;
 
 static bool starts_with(const char *text, const char *start)
@@ -67,6 +68,28 @@ static bool is_pool(target *process, uintptr_t address)
 
     return has_sizes &&
            ((uintptr_t)header.address == address || (uintptr_t)header.mutex.lock == address);
+}
+
+/* Every build of nginx has its smallest chunk's size and shift side by side, behind a lock of one
+ * or two words. Returns the size of those words, or 0. */
+static size_t foreign_pool_word(target *process, uintptr_t address)
+{
+    uint32_t narrow[8];
+    uint64_t wide[4];
+
+    if (!read_memory(process, address, wide, sizeof wide)) {
+        return 0;
+    }
+    memcpy(narrow, wide, sizeof narrow);
+    for (size_t lock_words = 1; lock_words <= 2; lock_words++) {
+        if (wide[lock_words] == 1U << SLM_MIN_SHIFT && wide[lock_words + 1] == SLM_MIN_SHIFT) {
+            return sizeof *wide;
+        }
+        if (narrow[lock_words] == 1U << SLM_MIN_SHIFT && narrow[lock_words + 1] == SLM_MIN_SHIFT) {
+            return sizeof *narrow;
+        }
+    }
+    return 0;
 }
 
 static void name_zone(subject *pool, const slm_view *view, const char *path)
@@ -114,8 +137,10 @@ static void try_start(search *state, const mapping *area)
     bool is_plain = area->shared ? !is_device && !starts_with(area->path, "anon_inode:")
                                  : area->path[0] == '\0';
 
-    if (is_plain && !try_address(state, area, area->start)) {
-        try_address(state, area, area->start + slm_page_size());
+    if (is_plain && !try_address(state, area, area->start) &&
+        !try_address(state, area, area->start + slm_page_size()) && area->shared &&
+        state->foreign_word == 0) {
+        state->foreign_word = foreign_pool_word(state->found, area->start);
     }
 }
 
@@ -235,6 +260,45 @@ static void explain_refusal(pid_t pid, int error)
     }
 }
 
+static bool is_named_nginx(pid_t pid)
+{
+    char name[32] = "";
+    int fd = open_proc(pid, "comm");
+    bool has_name = fd >= 0 && read(fd, name, sizeof name - 1) > 0;
+
+    if (fd >= 0) {
+        close(fd);
+    }
+    return has_name && (starts_with(name, "nginx") || starts_with(name, "openresty"));
+}
+
+static void explain_absence(const search *state)
+{
+    long pid = state->pid;
+
+    if (state->foreign_word != 0 && state->foreign_word != sizeof(uintptr_t)) {
+        cli_say("process %ld has nginx's slab pools, but it is a %zu-bit program; use a slabmalloc "
+                "that is built likewise",
+                pid, state->foreign_word * 8);
+    } else if (state->foreign_word != 0) {
+        cli_say("process %ld has nginx's slab pools, but of a build that this command cannot read: "
+                "one from before 1.11.7, or without POSIX semaphores",
+                pid);
+    } else if (state->has_library) {
+        cli_say(
+            "process %ld has no slab pool: it has loaded libslabmalloc, but has not allocated yet",
+            pid);
+    } else if (is_named_nginx(state->pid)) {
+        cli_say("process %ld is an nginx, but it has no shared zone, or none in a layout that this "
+                "command knows",
+                pid);
+    } else {
+        cli_say("process %ld has no slab pool: it is not on slabmalloc, nor an nginx with a shared "
+                "zone",
+                pid);
+    }
+}
+
 bool process_find_pools(target *found, pid_t pid)
 {
     search state = {.found = found, .pid = pid};
@@ -251,9 +315,7 @@ bool process_find_pools(target *found, pid_t pid)
     if (state.mappings == 0) {
         explain_refusal(pid, ESRCH);
     } else if (found->count == 0) {
-        cli_say("process %ld has no slab pool: %s", (long)pid,
-                state.has_library ? "it has loaded libslabmalloc, but has not allocated yet"
-                                  : "it is not on slabmalloc, nor an nginx with a shared zone");
+        explain_absence(&state);
     }
     return found->count > 0;
 }

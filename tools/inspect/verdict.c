@@ -7,6 +7,7 @@
 #define STILL_LOOKS    3U
 #define STILL_PAUSE_MS 20U
 #define BUSY_PAUSE_MS  1U
+#define SAMPLES_PER_MS 16U
 
 typedef struct look {
     bool sound;
@@ -29,6 +30,26 @@ bool verdict_check(const slm_view *view, enum subject_kind kind, slm_text *why)
 static bool is_locked(const slm_view *view)
 {
     return view->has_annex ? slm_heap_view_is_locked(view) : view->header.lock != 0;
+}
+
+/* A busy pool can show the same half-done call to several looks that each found it unlocked at
+ * first. So the lock is also watched between them. */
+static bool stays_unlocked(const subject *source, unsigned milliseconds)
+{
+    slm_text quiet = slm_text_in(NULL, 0);
+    slm_view view;
+
+    for (; milliseconds > 0; milliseconds--) {
+        for (unsigned i = 0; i < SAMPLES_PER_MS; i++) {
+            if (slm_view_open(&view, source->read, source->context, source->address, &quiet) &&
+                is_locked(&view)) {
+                cli_sleep(milliseconds);
+                return false;
+            }
+        }
+        cli_sleep(1);
+    }
+    return true;
 }
 
 static look take_look(const subject *source)
@@ -71,13 +92,15 @@ verdict verdict_reach(const subject *source, uint64_t patience_ms)
         if (!confirming && slm_coarse_ms() >= deadline) {
             result.soundness = UNDECIDED;
             slm_text_add(&why, "%s; the last look showed: %s",
-                         still > 1 ? "it is locked by a process that has stopped or died"
+                         still > 1 ? "it is locked by a process that is busy, stopped or dead"
                                    : "it changed during every look",
                          seen.fault);
             break;
         }
-        cli_sleep(still > 1 ? STILL_PAUSE_MS : BUSY_PAUSE_MS);
+        bool unlocked = stays_unlocked(source, still > 1 ? STILL_PAUSE_MS : BUSY_PAUSE_MS);
+
         seen = take_look(source);
+        seen.locked |= !unlocked;
         still = seen.digest == digest ? still + 1 : 1;
     }
     return result;

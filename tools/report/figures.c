@@ -24,7 +24,10 @@ void figures_of_pool(figure list[POOL_FIGURES], const survey *found)
         {"page_size", "page_size_bytes", "Size of a page.", stats->page_size, true},
         {"unparsed_pages", "unparsed_pages", "Pages that were damaged or changing when read.",
          found->unparsed_pages, true},
-        {"failures", "failures_total", "Allocations that failed.", survey_failures(found), true},
+        {"failures", "failures_total",
+         "Allocations that found no memory. In an nginx zone this includes each try that nginx "
+         "then makes good by evicting, so it does not count failed writes.",
+         survey_failures(found), true},
         {"recoveries", "recoveries_total", "Locks taken over from a dead process.",
          stats->recoveries, true},
         {"peak_bytes", "heap_peak_bytes", "The most that was ever in taken pages.",
@@ -41,7 +44,7 @@ void figures_of_pool(figure list[POOL_FIGURES], const survey *found)
         {"expiries", "dict_expiries_total", "Expired entries removed.", dict->expiries, is_dict},
         {"hits", "dict_hits_total", "Reads that found their key.", dict->hits, is_dict},
         {"misses", "dict_misses_total", "Reads that did not.", dict->misses, is_dict},
-        {"write_failures", "dict_write_failures_total", "Writes refused for want of memory.",
+        {"write_failures", "dict_write_failures_total", "Writes that failed for want of memory.",
          dict->failures, is_dict},
     };
 
@@ -56,7 +59,10 @@ void figures_of_slot(figure list[SLOT_FIGURES], const slm_slot_stats *slot)
         {"used", "slot_used_chunks", "Taken chunks of one size.", slot->used, true},
         {"total", "slot_chunks", "Taken and free chunks of one size.", slot->total, true},
         {"requests", "slot_requests_total", "Requests for one size.", slot->requests, true},
-        {"failures", "slot_failures_total", "Failed requests for one size.", slot->failures, true},
+        {"failures", "slot_failures_total",
+         "Requests for one size that found no memory; in an nginx zone, also those that succeeded "
+         "after an eviction.",
+         slot->failures, true},
     };
 
     _Static_assert(SLM_COUNT(all) == SLOT_FIGURES, "SLOT_FIGURES");
