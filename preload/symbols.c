@@ -18,17 +18,32 @@ typedef struct hash_table {
     ElfW(Addr) filter[];
 } hash_table;
 
-static void *table_of(const slm_object *object, ElfW(Sxword) tag)
-{
-    for (const ElfW(Dyn) *entry = object->l_ld; entry != NULL && entry->d_tag != DT_NULL; entry++) {
-        if (entry->d_tag == tag) {
-            ElfW(Addr) at = entry->d_un.d_ptr;
+typedef struct tables {
+    const hash_table *hashed;
+    slm_symbol *symbols;
+    const char *names;
+} tables;
 
-            /* The loader leaves it relative where it cannot write, as in the vDSO. */
-            return (void *)(at < object->l_addr ? at + object->l_addr : at);
+static bool find_tables(const slm_object *object, tables *found)
+{
+    *found = (tables){0};
+    for (const ElfW(Dyn) *entry = object->l_ld; entry != NULL && entry->d_tag != DT_NULL; entry++) {
+        /* The loader leaves it relative where it cannot write, as in the vDSO. */
+        ElfW(Addr) value = entry->d_un.d_ptr;
+        void *at = (void *)(value < object->l_addr ? value + object->l_addr : value);
+
+        if (entry->d_tag == DT_GNU_HASH) {
+            found->hashed = at;
+        } else if (entry->d_tag == DT_SYMTAB) {
+            found->symbols = at;
+        } else if (entry->d_tag == DT_STRTAB) {
+            found->names = at;
+        }
+        if (found->hashed != NULL && found->symbols != NULL && found->names != NULL) {
+            return found->hashed->buckets != 0;
         }
     }
-    return NULL;
+    return false;
 }
 
 static uint32_t hash_of(const char *name)
@@ -50,13 +65,12 @@ bool slm_is_same_name(const char *one, const char *other)
 
 static slm_symbol *look_up(const slm_object *object, const char *name, const slm_symbol *previous)
 {
-    const hash_table *table = table_of(object, DT_GNU_HASH);
-    slm_symbol *symbols = table_of(object, DT_SYMTAB);
-    const char *names = table_of(object, DT_STRTAB);
+    tables in;
 
-    if (table == NULL || symbols == NULL || names == NULL || table->buckets == 0) {
+    if (!find_tables(object, &in)) {
         return NULL;
     }
+    const hash_table *table = in.hashed;
     const uint32_t *buckets = (const uint32_t *)(table->filter + table->filter_words);
     const uint32_t *hashes = buckets + table->buckets;
     uint32_t hash = hash_of(name);
@@ -64,10 +78,10 @@ static slm_symbol *look_up(const slm_object *object, const char *name, const slm
 
     for (bool last = index == 0; !last; index++) {
         uint32_t stored = hashes[index - table->first_hashed];
-        slm_symbol *symbol = &symbols[index];
+        slm_symbol *symbol = &in.symbols[index];
 
         if ((stored | 1) == (hash | 1) && (previous == NULL || symbol > previous) &&
-            slm_is_same_name(names + symbol->st_name, name)) {
+            slm_is_same_name(in.names + symbol->st_name, name)) {
             return symbol;
         }
         last = (stored & 1) != 0;
@@ -91,15 +105,13 @@ void *slm_symbol_address(const slm_object *object, const char *name)
 
 bool slm_object_imports(const slm_object *object, const char *name)
 {
-    const hash_table *table = table_of(object, DT_GNU_HASH);
-    const slm_symbol *symbols = table_of(object, DT_SYMTAB);
-    const char *names = table_of(object, DT_STRTAB);
+    tables in;
 
-    if (table == NULL || symbols == NULL || names == NULL) {
+    if (!find_tables(object, &in)) {
         return false;
     }
-    for (uint32_t index = 1; index < table->first_hashed; index++) {
-        if (slm_is_same_name(names + symbols[index].st_name, name)) {
+    for (uint32_t index = 1; index < in.hashed->first_hashed; index++) {
+        if (slm_is_same_name(in.names + in.symbols[index].st_name, name)) {
             return true;
         }
     }
