@@ -3,6 +3,7 @@ libslabmalloc_la_SOURCES = \
 	preload/dlfcn.c \
 	preload/export.h \
 	preload/foreign.c preload/foreign.h \
+	preload/fork.c \
 	preload/mallinfo.c \
 	preload/malloc.c \
 	preload/operators.c \

@@ -174,18 +174,31 @@ static void step_through_life_of_block(size_t size)
     release_children();
 }
 
-static void step_through_foreign_frees(void)
+/* Other processes' blocks take the same code another way. */
+static void borrow(partner other, void *blocks[2])
+{
+    void *none = NULL;
+
+    EXPECT(write(other.to, &none, sizeof none) == sizeof none);
+    EXPECT(read(other.from, blocks, 2 * sizeof none) == 2 * sizeof none);
+    memset(visited, 0, sizeof visited);
+}
+
+static void step_through_foreign_blocks(void)
 {
     partner other = start_partner();
     void *blocks[2] = {NULL};
 
-    EXPECT(write(other.to, blocks, sizeof *blocks) == sizeof *blocks);
-    EXPECT(read(other.from, blocks, sizeof blocks) == sizeof blocks);
-    memset(visited, 0, sizeof visited);
+    borrow(other, blocks);
     for (size_t i = 0; i < 2; i++) {
         STEP_THROUGH(free(blocks[i]));
         release_children();
     }
+    borrow(other, blocks);
+    STEP_THROUGH(block = realloc(blocks[1], 2 * LONG_RUN));
+    EXPECT(block != NULL && malloc_usable_size(block) >= 2 * LONG_RUN);
+    release_children();
+    free(block);
     stop_partner(other);
 }
 
@@ -203,7 +216,7 @@ void fork_at_each_instruction(void)
     STEP_THROUGH(malloc_trim(0));
     release_children();
     if (heap_is_shared()) {
-        step_through_foreign_frees();
+        step_through_foreign_blocks();
     }
     EXPECT(forks > 50);
 }

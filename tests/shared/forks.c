@@ -6,9 +6,11 @@
 
 #include <fcntl.h>
 #include <pthread.h>
+#include <signal.h>
 #include <slabmalloc.h>
 #include <spawn.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 
 static sample inherited;
 char *own_path;
@@ -102,13 +104,13 @@ static void handlers(void)
     in_child(spoil_inherited);
 }
 
-/* These run no fork handler. Such a child may fault, but must not reach its parent's blocks. */
+/* The child of a raw clone may fault, but must not reach its parent's blocks. */
 static void without_handlers(void)
 {
     struct rlimit no_core = {0, 0};
 
     EXPECT(setrlimit(RLIMIT_CORE, &no_core) == 0);
-    pid_t child = _Fork();
+    pid_t child = (pid_t)syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0);
 
     if (child == 0) {
         sample_write(&inherited, 50);
@@ -117,7 +119,8 @@ static void without_handlers(void)
     wait_for(child);
     child = _Fork();
     if (child == 0) {
-        execl(own_path, own_path, "joined", (char *)NULL);
+        spoil_inherited();
+        execl(strdup(own_path), own_path, "joined", (char *)NULL);
         _exit(1);
     }
     expect_clean_exit(child);

@@ -10,7 +10,8 @@
 #include <string.h>
 
 #define NAP_NS          1000000L
-#define NAPS_WHEN_BLIND 20U /* without /proc, so many with no progress count as sleep */
+#define NAPS_WHEN_BLIND 20U   /* without /proc, so many with no progress count as sleep */
+#define MOST_NAPS       1000U /* the forker may be spinning on a lock, and never sleep */
 
 uint32_t slm_pause_state;
 
@@ -54,12 +55,13 @@ static bool is_asleep(long thread, unsigned idle_naps)
 static void watch_forker(void)
 {
     const long nap[2] = {0, NAP_NS}; /* the timespec of SYS_futex */
+    unsigned naps = 0;
     unsigned idle_naps = 0;
     long progress = -1;
 
     for (uint32_t state; (state = SLM_LOAD(slm_pause_state)) >= SLM_PAUSE_LIFTABLE;) {
         if (syscall(SYS_futex, &slm_pause_state, FUTEX_WAIT_PRIVATE, state, nap) == 0 ||
-            SLM_LOAD(slm_pause_state) != SLM_PAUSE_LIFTABLE) {
+            state != SLM_PAUSE_LIFTABLE) {
             continue;
         }
         long thread = SLM_LOAD(forker);
@@ -67,7 +69,7 @@ static void watch_forker(void)
 
         progress = progress_of(thread);
         idle_naps = progress == before ? idle_naps + 1 : 0;
-        if (state == SLM_PAUSE_LIFTABLE && idle_naps > 0 && is_asleep(thread, idle_naps)) {
+        if (++naps > MOST_NAPS || (idle_naps > 0 && is_asleep(thread, idle_naps))) {
             __atomic_compare_exchange_n(&slm_pause_state, &state, SLM_PAUSE_LIFTED, false,
                                         __ATOMIC_ACQ_REL, __ATOMIC_RELAXED);
         }

@@ -58,42 +58,56 @@ static void copy_shared_heap(slm_arena *arena)
 }
 
 /* The child walks the list of files at once, so the copy must not catch it changing. With one
- * thread nobody can change it, and a signal may have interrupted the lock's own code. */
-static bool lock_files(void)
+ * thread nobody can change it, and a signal may have interrupted the lock's own code.
+ *
+ * The heap is locked here as well, while signals still get through: a garbage collector may have
+ * stopped a thread in malloc, and be waiting for this one to answer. */
+static bool lock_files_and_heap(void)
 {
     if (SLM_ONE_THREAD || _IO_list_lock == NULL) {
         return false;
     }
     _IO_list_lock();
+    slm_threads_lock_all();
     return true;
 }
 
-static void prepare(void)
+static void begin_fork(bool child_walks_files)
 {
     fork_state state = {.interrupted = slm_self.inside};
     int saved = errno;
 
+    if (slm_self.forks > 0) { /* the fork that a signal has interrupted does it all */
+        slm_self.forks++;
+        return;
+    }
     if (!state.interrupted) {
         slm_threads_catch_up();
     }
     if (slm_snapshot_is_needed(&slm_heap_arena)) {
-        state.locked_files = !state.interrupted && lock_files();
+        state.locked_files = child_walks_files && !state.interrupted && lock_files_and_heap();
         state.mask = slm_signals_block();
         state.blocked_signals = true;
         state.shared = slm_snapshot_is_needed(&slm_heap_arena); /* a handler may just have forked */
     }
-    if (slm_self.forks++ == 0) { /* or the fork that a signal has interrupted does it all */
-        atomic_signal_fence(memory_order_seq_cst);
-        slm_pause_begin();
-        current = state;
+    slm_self.forks++;
+    atomic_signal_fence(memory_order_seq_cst);
+    slm_pause_begin();
+    current = state;
+    if (!state.locked_files) {
         hold_heap();
-        if (state.shared) {
-            copy_shared_heap(&slm_heap_arena);
-        }
-        release_heap();
-        slm_pause_make_liftable();
     }
+    if (state.shared) {
+        copy_shared_heap(&slm_heap_arena);
+    }
+    release_heap();
+    slm_pause_make_liftable();
     errno = saved;
+}
+
+static void prepare(void)
+{
+    begin_fork(true);
 }
 
 /* Pending signals come last, when their handlers can use the heap. */
@@ -177,4 +191,20 @@ static void in_child(void)
 void slm_fork_set_up(void)
 {
     pthread_atfork(prepare, in_parent, in_child);
+}
+
+pid_t slm_fork_through(pid_t (*bare_fork)(void))
+{
+    if (!slm_snapshot_is_needed(&slm_heap_arena)) {
+        return bare_fork();
+    }
+    begin_fork(false);
+    pid_t child = bare_fork();
+
+    if (child == 0) {
+        in_child();
+    } else {
+        in_parent();
+    }
+    return child;
 }

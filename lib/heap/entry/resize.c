@@ -138,13 +138,28 @@ static void *shrink_run(slm_arena *arena, void *block, size_t had, size_t size)
     return block;
 }
 
-/* The size of such a block is not on record here, but all that may belong to it can be read. */
+static bool is_own(const slm_arena *arena, const void *block)
+{
+    slm_entry entry = slm_entry_of(arena, block);
+
+    return slm_entry_owner(entry) == arena->owner && slm_class_has_blocks(slm_entry_class(entry));
+}
+
+/* The size of such a block is not on record here. It ends before our next one at the latest, which
+ * the program may have made unreadable. */
 SLM_COLD static void *copy_inherited(const slm_arena *arena, const void *block, size_t size)
 {
+    size_t end = slm_arena_index(arena, block) + 1;
     void *target = slm_alloc_slowly(size);
 
+    while (end < arena->page_count &&
+           (uintptr_t)slm_arena_data(arena, end) - (uintptr_t)block < size &&
+           !is_own(arena, slm_arena_data(arena, end))) {
+        end++;
+    }
     if (target != NULL) {
-        memmove(target, block, slm_min(size, arena->start + arena->span - (uintptr_t)block));
+        memmove(target, block,
+                slm_min(size, (uintptr_t)slm_arena_data(arena, end) - (uintptr_t)block));
     }
     return target;
 }
@@ -159,14 +174,12 @@ SLM_COLD static void *resize_no_block(void *block, size_t size, enum slm_verdict
     return NULL;
 }
 
-static bool is_own(const slm_arena *arena, const void *block)
-{
-    return slm_entry_owner(slm_entry_of(arena, block)) == arena->owner;
-}
-
 /* Another process's block always moves, so that the result lives as long as the caller. */
-static void *take_over(void *block, size_t had, size_t size)
+static void *take_over(const slm_arena *arena, void *block, size_t had, size_t size)
 {
+    if (SLM_LOAD(arena->membership) == NULL) { /* a signal handler forked while we judged it */
+        return copy_inherited(arena, block, size);
+    }
     void *target = slm_alloc(size);
 
     return target != NULL ? move(block, target, slm_min(had, size)) : NULL;
@@ -175,6 +188,7 @@ static void *take_over(void *block, size_t had, size_t size)
 void *slm_resize(void *block, size_t size)
 {
     slm_arena *arena = &slm_heap_arena;
+    bool shared = SLM_LOAD(arena->membership) != NULL;
     size_t had = 0;
     enum slm_verdict verdict = judge_quickly(block, &had);
 
@@ -185,8 +199,8 @@ void *slm_resize(void *block, size_t size)
         slm_free(block);
         return NULL;
     }
-    if (SLM_UNLIKELY(arena->membership != NULL) && !is_own(arena, block)) {
-        return take_over(block, had, size);
+    if (SLM_UNLIKELY(shared) && !is_own(arena, block)) {
+        return take_over(arena, block, had, size);
     }
     if ((had & arena->page_mask) == 0) { /* no chunk has a size of whole pages */
         return size > had ? grow_run(arena, block, had, size) : shrink_run(arena, block, had, size);
