@@ -63,9 +63,10 @@ bench/compare: Makefile
 .PHONY: bench bench-quick bench-docs bench-tools bench-servers
 bench-tools: $(lib_LTLIBRARIES) bench/compare $(BENCH_BINARIES) $(BENCH_MODULES) bench-dict-tools
 
-# Without nginx and redis the run goes on, and says which figures it lacks.
+# Without the servers the run goes on, and says which figures it lacks.
 bench-servers: bench-tools
 	-$(AM_V_at)$(MAKE) $(AM_MAKEFLAGS) --no-print-directory servers
+	-$(AM_V_at)$(top_srcdir)/tests/unpack-servers '$(abs_top_builddir)/servers' postgresql
 
 bench: bench-servers
 	bench/compare $(BENCH)

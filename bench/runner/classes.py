@@ -9,34 +9,36 @@ from statistics import geometric_mean
 from . import workloads
 from .allocators import FINE, PRIVATE, Allocator
 from .report import BenchError, Section, Table, at_most
-from .session import Command, Session, progress, side_by_side
+from .session import Command, Run, Session, progress, side_by_side
 
 FINE_LIMIT = 1.15
 PRECISION, QUICK_PRECISION = 1.01, 1.10
 # Of the bytes asked for. An interpreter that collects its garbage when refused can do with less.
 SMALLEST, LARGEST = 0.7, 2.5
-STARVED_SECONDS = 20  # a program that is out of memory may hang
+PATIENCE = 5  # times a program's usual time, since one that is out of memory may hang
 
 
-def count_calls(session: Session, command: Command) -> tuple[dict[str, int], str]:
-    """What probes/rounding.c counted in the hungriest process, and the digest of the output."""
+def count_calls(session: Session, command: Command) -> tuple[dict[str, int], Run]:
+    """What probes/rounding.c counted in the hungriest process, and the run itself."""
     with tempfile.NamedTemporaryFile("r", prefix="slabmalloc-bench-") as record:
         counter = Allocator("the counting preload", Path(session.tool("rounding.so")),
                             settings={"BENCH_ROUNDING": record.name})
-        digest = session.run(command, counter).digest
+        run = session.run(command, counter)
         processes = [[int(word) for word in line.split()] for line in record]
     if not processes:
         raise BenchError(f"{command.name} ended without running its destructors")
     names = ["requested", "in nginx's classes", "in glibc's chunks", "allocations", "frees"]
-    return dict(zip(names, max(processes))), digest
+    return dict(zip(names, max(processes))), run
 
 
 def smallest_arena(session: Session, command: Command, heap: Allocator, requested: int,
-                   digest: str) -> int:
+                   usual: Run) -> int:
+    command = replace(command, time_limit=1 + PATIENCE * usual.cost["seconds"])
+
     def works(size: float) -> bool:
         try:
-            return session.run(replace(command, time_limit=STARVED_SECONDS),
-                               heap.with_settings(SLABMALLOC_SIZE=str(int(size)))).digest == digest
+            limited = heap.with_settings(SLABMALLOC_SIZE=str(int(size)))
+            return session.run(command, limited).digest == usual.digest
         except BenchError:
             return False
 
@@ -60,10 +62,10 @@ def rounding(session: Session, section: Section) -> None:
     def figures(command: Command) -> dict[str, int]:
         progress(f"rounding: {command.name}")
         try:
-            peaks, digest = count_calls(session, command)
+            peaks, usual = count_calls(session, command)
             return {**peaks, **{
                 f"smallest arena, {heap.name}":
-                    smallest_arena(session, command, heap, peaks["requested"], digest)
+                    smallest_arena(session, command, heap, peaks["requested"], usual)
                 for heap in heaps
             }}
         except BenchError as error:

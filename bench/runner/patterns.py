@@ -39,8 +39,7 @@ def two_buffers_kib(session: Session, allocator: Allocator) -> float:
 
 
 def postgres_kib(session: Session, allocator: Allocator) -> float:
-    with postgres.cluster() as folder:
-        return postgres.idle_session_kib(session, folder, allocator, scaled(session, POSTGRES_ROWS))
+    return postgres.idle_session_kib(session, allocator, scaled(session, POSTGRES_ROWS))
 
 
 def measure_rows(session: Session, section: Section, allocators: list[Allocator]) -> None:

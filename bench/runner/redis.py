@@ -88,7 +88,7 @@ def load(turns: int, folder: Path, alive: Callable[[], bool]) -> bytes:
 def command(turns: int) -> Command:
     """The requests are made in the first run, which is not timed."""
     argv = ["redis-server", "--port", "0", "--unixsocket", SOCKET, "--save", "",
-            "--logfile", "/dev/null"]
+            "--logfile", "/dev/null", "--crash-log-enabled", "no"]
     return Command("redis", argv, client=partial(load, turns), links_allocator=True)
 
 

@@ -218,7 +218,7 @@ class Figures(unittest.TestCase):
 
         for needed in 900, 1300, 9000:
             found = classes.smallest_arena(mock.Mock(run=run, quick=False), TRUE, OURS, 1000,
-                                           "digest")
+                                           Run({"seconds": 1}, "digest", ""))
             self.assertTrue(needed <= found <= needed * 1.01, found)
 
     def test_a_part_of_the_workloads_earns_no_verdict(self):
