@@ -56,7 +56,8 @@ def smallest_arena(session: Session, command: Command, heap: Allocator, requeste
 def rounding(session: Session, section: Section) -> None:
     measure = f"{FINE}: smallest arena over the bytes asked for, real programs"
     section.targets = [at_most(measure, FINE_LIMIT, None)]
-    heaps = [session.allocators[name] for name in (PRIVATE, FINE) if name in session.allocators]
+    names = [FINE] if session.quick else [PRIVATE, FINE]
+    heaps = [session.allocators[name] for name in names if name in session.allocators]
     programs = workloads.GROUPS[workloads.PROGRAMS]
 
     def figures(command: Command) -> dict[str, int]:

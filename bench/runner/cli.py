@@ -19,7 +19,7 @@ from .report import BenchError, Section, Unavailable, as_text, printable, verdic
 from .sections import NOT_QUICK, PROBES, SECTIONS
 from .session import SOURCE, Command, Session, progress
 
-FULL_ROUNDS, QUICK_ROUNDS = 7, 2
+FULL_ROUNDS, QUICK_ROUNDS = 7, 1
 
 Probe = Callable[[Session, Section], None]
 

@@ -64,7 +64,8 @@ def locks(session: Session, section: Section) -> None:
             return {}
 
     commands = workloads.commands_for(session, workloads.NAMES, section)
-    commands += [on_many_threads(session, name) for name in ALSO_ON_MANY_THREADS]
+    if not session.quick:
+        commands += [on_many_threads(session, name) for name in ALSO_ON_MANY_THREADS]
     section.data = {command.name: counts for command in commands if (counts := figures(command))}
     rows = [[name, *(f"{count:.2f}" for heap in counts.values() for count in heap.values())]
             for name, counts in section.data.items()]

@@ -7,7 +7,7 @@ from typing import Any
 from . import machine
 from .allocators import PRIVATE, RIVALS, Allocator
 from .report import Section, Table, Target, Unavailable
-from .session import Command, Session, progress
+from .session import Command, Session, progress, side_by_side
 
 SPIKE_MIB = 1024  # as in probes/spike.c
 ROOM_MIB = 2048  # what one spike may take, rounding included
@@ -23,11 +23,8 @@ def probe(session: Session, allocator: Allocator, name: str, number: int) -> Any
     return session.run(Command(name, [session.tool("probe"), name, str(number)]), allocator).json()
 
 
-def watch_spikes(session: Session, allocators: list[Allocator]) -> dict[str, Any]:
+def watch_spikes(session: Session, allocators: list[Allocator], room: int) -> dict[str, Any]:
     """Side by side where memory allows: nothing is timed, and the processes mostly sleep."""
-    room = machine.available_memory_kib() // (ROOM_MIB * 1024)
-    if room < 1:
-        raise Unavailable(f"it needs {ROOM_MIB} MiB of free memory")
     progress(f"spike: watching RSS for {WATCHED_SECONDS} s")
     with ThreadPoolExecutor(max(1, room // 2)) as threads:
         runs = {each.name: threads.submit(probe, session, each, "spike", WATCHED_SECONDS)
@@ -63,7 +60,10 @@ def spike(session: Session, section: Section) -> None:
     if shutil.disk_usage("/dev/shm").free < ROOM_MIB << 20:
         allocators = [allocator for allocator in allocators if not allocator.shared]
         section.notes.append(f"A spike in the shared heap needs {ROOM_MIB} MiB in /dev/shm.")
-    watched = watch_spikes(session, allocators)
+    room = machine.available_memory_kib() // (ROOM_MIB * 1024)  # for so many spikes
+    if room < 1:
+        raise Unavailable(f"it needs {ROOM_MIB} MiB of free memory")
+    watched = watch_spikes(session, allocators, room)
 
     def measure(allocator: Allocator) -> Any:
         progress(f"spike: malloc_trim and a steady loop on {allocator.name}")
@@ -76,7 +76,7 @@ def spike(session: Session, section: Section) -> None:
             figures["trim"] = probe(session, allocator, "trim", SPIKE_MIB)
         return figures
 
-    section.data = dict(zip(watched, map(measure, allocators)))
+    section.data = dict(zip(watched, side_by_side(measure, allocators, most=min(room, 2))))
     header = ["allocator", "before", "top", *(f"{at} s" for at in SHOWN_SECONDS), "malloc_trim",
               "steady loop refaults"]
     rows = [spike_row(name, figures) for name, figures in section.data.items()]

@@ -65,8 +65,8 @@ def parse(arguments: list[str], sections: list[str]) -> argparse.Namespace:
         epilog=f"{listing}\n\n{EXAMPLES}", formatter_class=argparse.RawDescriptionHelpFormatter)
     add = parser.add_argument
     add("--build", type=Path, default=Path(), help=argparse.SUPPRESS)
-    add("-q", "--quick", action="store_true", help="shorter workloads and fewer rounds")
-    add("-r", "--rounds", type=positive, metavar="N", help="default: 7, or 2 with --quick")
+    add("-q", "--quick", action="store_true", help="shorter workloads and one round")
+    add("-r", "--rounds", type=positive, metavar="N", help="default: 7, or 1 with --quick")
     add("-s", "--sections", type=lambda text: select(text, sections), metavar="LIST")
     add("-w", "--workloads", type=lambda text: select(text, workloads.NAMES), metavar="LIST")
     add("-a", "--allocators", type=lambda text: select(text, allocators.NAMES), metavar="LIST",

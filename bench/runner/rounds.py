@@ -9,14 +9,14 @@ from .samples import TIME, Samples
 from .session import Command, Session, in_turn, progress
 from .workloads import GROUPS, PROGRAMS, SMALL_AND_MEDIUM
 
-NOISE = 0.3  # by how much one run may be slow through chance
+NOISE = 0.6  # by how much one run may be slow through chance
 
 
 @dataclass(frozen=True)
 class Plan:
     """Who may stop early. By default nobody does."""
 
-    trial_rounds: int = 0  # after these, a peer that is clearly behind stops
+    stop_early: bool = False  # whether a peer stops once it is clearly behind
     side_rounds: int = 0  # for a setting of ours on a workload that none of its targets covers
     judged: tuple[str, ...] = (BASELINE, "jemalloc", "mimalloc", PRIVATE)  # never stop
 
@@ -24,11 +24,11 @@ class Plan:
         covered = {SHARED: SMALL_AND_MEDIUM, FINE: GROUPS[PROGRAMS]}.get(allocator, [])
         if len(samples.runs[workload][allocator]) < turn:
             return False
-        if not self.trial_rounds or allocator in self.judged or workload in covered:
+        if not self.stop_early or allocator in self.judged or workload in covered:
             return True
         if allocator not in samples.peers:
             return turn < self.side_rounds
-        return turn < self.trial_rounds or not clearly_behind(samples, workload, allocator)
+        return turn == 0 or not clearly_behind(samples, workload, allocator)
 
 
 def clearly_behind(samples: Samples, workload: str, peer: str) -> bool:
@@ -39,7 +39,7 @@ def clearly_behind(samples: Samples, workload: str, peer: str) -> bool:
     leader = min(median(theirs) for other in samples.peers
                  if len(theirs := samples.series(workload, other, TIME)) == len(times)
                  and (not frugal or samples.within_bound(workload, other)))
-    return min(times) > leader * (1 + NOISE / len(times))
+    return min(times) > leader * (1 + NOISE / len(times) ** 2)
 
 
 def interleave(session: Session, section: Section, commands: list[Command], plan: Plan = Plan(),

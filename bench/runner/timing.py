@@ -10,7 +10,8 @@ from .rounds import Plan, interleave
 from .samples import BEST, BEST_IN_BOUND, EVERYTHING, RSS, TIME, Samples
 from .session import Command, Session
 
-SIDE_ROUNDS = 3
+SIDE_ROUNDS = 2
+ROUNDS_WITHOUT_HUGE_PAGES = 3
 HEADLINE_PEERS = [BEST, BASELINE, "jemalloc", "mimalloc"]
 
 
@@ -111,7 +112,7 @@ def summarise(samples: Samples, section: Section) -> None:
 
 def everything(session: Session, section: Section) -> None:
     section.targets = targets.judge(Samples({}))
-    plan = Plan(1, 1) if session.quick else Plan(trial_rounds=2, side_rounds=SIDE_ROUNDS)
+    plan = Plan(stop_early=True, side_rounds=SIDE_ROUNDS)
     samples = interleave(session, section,
                          workloads.commands_for(session, workloads.NAMES, section), plan)
     summarise(samples, section)
@@ -131,14 +132,14 @@ def own_command(command: Command, same_output: bool, session: Session, section: 
 def without_huge_pages(session: Session, section: Section) -> None:
     allocators = {each.name: each.with_settings(BENCH_NO_HUGE_PAGES="1")
                   for each in session.defaults() if not each.ours or each is session.need(PRIVATE)}
-    session = replace(session, allocators=allocators, rounds=min(session.rounds, SIDE_ROUNDS))
+    session = replace(session, allocators=allocators,
+                      rounds=min(session.rounds, ROUNDS_WITHOUT_HUGE_PAGES))
     commands = workloads.commands_for(session, workloads.NAMES, section)
-    samples = interleave(session, section, commands,
-                         Plan(trial_rounds=2, judged=(BASELINE, PRIVATE)))
+    samples = interleave(session, section, commands, Plan(stop_early=True, judged=(PRIVATE,)))
     table = best_peer_table(samples, "With huge pages off for all", lines(samples))
     table.header.append("time against glibc")
     for row, names in zip(table.rows, lines(samples).values()):
         row.append(cell(samples.ratio(names, PRIVATE, BASELINE, TIME)))
     section.tables.append(table)
-    section.notes.append(f"This table has {session.rounds} rounds.")
+    section.notes.append(f"This table has up to {session.rounds} rounds, for glibc too.")
     section.data = {"runs": samples.runs, "peers": samples.peers}

@@ -1,4 +1,4 @@
-"""The timed workloads. Each is sized so that a whole run takes about ten minutes on two cores."""
+"""The timed workloads. Each is sized so that a whole run takes twelve minutes on two cores."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -41,12 +41,12 @@ SYNTHETICS = {
     "scratch-1": Synthetic("scratch", 1, 1_000_000, big_blocks=True),
     "scratch-8": Synthetic("scratch", 8, 1_500_000, big_blocks=True),
     "buffer-1": Synthetic("buffer", 1, 300_000, big_blocks=True),
-    "buffer-8": Synthetic("buffer", 8, 200_000, big_blocks=True),
-    "buffer-64": Synthetic("buffer", 64, 150_000, big_blocks=True),
-    "live-buffers-1": Synthetic("live-buffers", 1, 40_000, big_blocks=True),
-    "live-buffers-8": Synthetic("live-buffers", 8, 40_000, big_blocks=True),
-    "live-buffers-64": Synthetic("live-buffers", 64, 40_000, big_blocks=True),
-    "large": Synthetic("large", 1, 40, big_blocks=True),
+    "buffer-8": Synthetic("buffer", 8, 120_000, big_blocks=True),
+    "buffer-64": Synthetic("buffer", 64, 100_000, big_blocks=True),
+    "live-buffers-1": Synthetic("live-buffers", 1, 30_000, big_blocks=True),
+    "live-buffers-8": Synthetic("live-buffers", 8, 30_000, big_blocks=True),
+    "live-buffers-64": Synthetic("live-buffers", 64, 30_000, big_blocks=True),
+    "large": Synthetic("large", 1, 32, big_blocks=True),
     "realloc": Synthetic("realloc", 1, 300_000, big_blocks=True),
     "false-sharing": Synthetic("false-sharing", 2, 2_000_000),
     "phases": Synthetic("phases", 1, 1_600_000),
@@ -64,23 +64,23 @@ def real_programs(quick: bool) -> dict[str, Command]:
     python = {"PYTHONMALLOC": "malloc", "PYTHONHASHSEED": "0"}
     headers = max(Path("/usr/include/c++").glob("*/bits"), default="")
     commands = [
-        Command("python3", ["python3", "-B", "-s", str(INPUTS / "orders.py"), scaled(8_000)],
+        Command("python3", ["python3", "-B", "-s", str(INPUTS / "orders.py"), scaled(6_400)],
                 python),
         Command("python3-trees",
                 ["python3", "-B", "-s", str(INPUTS / "trees.py"), "12" if quick else "15"], python),
-        Command("perl", ["perl", str(INPUTS / "weblog.pl"), scaled(25_000)],
+        Command("perl", ["perl", str(INPUTS / "weblog.pl"), scaled(20_000)],
                 {"PERL_HASH_SEED": "1"}),
-        Command("ruby", ["ruby", "--disable-gems", str(INPUTS / "mail.rb"), scaled(4_000)]),
-        Command("lua", ["lua5.4", str(INPUTS / "markup.lua"), scaled(300)]),
+        Command("ruby", ["ruby", "--disable-gems", str(INPUTS / "mail.rb"), scaled(3_200)]),
+        Command("lua", ["lua5.4", str(INPUTS / "markup.lua"), scaled(240)]),
         Command("sqlite3", ["sqlite3", "-bail", "-init", "/dev/null", "-cmd",
-                            f".parameter set @sales {scaled(45_000)}", ":memory:"],
+                            f".parameter set @sales {scaled(40_000)}", ":memory:"],
                 stdin=str(INPUTS / "shop.sql")),
         Command("g++", ["g++", "-std=c++14", "-E" if quick else "-S", "-O0", "-o", "-",
                         str(INPUTS / "routes.cc")]),
         Command("z3", ["z3", str(INPUTS / "bakery.smt2")]),
         Command("doxygen", ["doxygen", str(INPUTS / "headers.doxyfile")],
                 {"HEADERS": str(headers), "PATTERN": "stl_*map.h" if quick else "stl_*.h"}),
-        redis.command(int(scaled(300))),
+        redis.command(int(scaled(240))),
     ]
     return {command.name: command for command in commands}
 

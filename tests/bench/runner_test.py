@@ -200,15 +200,23 @@ class Figures(unittest.TestCase):
         self.assertEqual(wins.rows, [])
 
     def test_only_peers_that_are_clearly_behind_stop_early(self):
-        costs = {"glibc": (9, 1), "greedy": (1, 99), "frugal": (2, 1), "close": (2.05, 1),
+        costs = {"glibc": (9, 1), "greedy": (1, 99), "frugal": (2, 1), "close": (2.02, 1),
                  "slow": (3, 1), PRIVATE: (9, 1), FINE: (1, 1)}
         session = session_of(*(replace(OURS if name.startswith("slab") else GLIBC, name=name)
                                for name in costs), rounds=7)
         session.run = lambda _, each: Run({"working_seconds": costs[each.name][0],
                                            RSS: costs[each.name][1] * 1024}, "", "")
-        samples, _ = interleave(session, [TRUE], plan=rounds.Plan(2, 3))
+        samples, _ = interleave(session, [TRUE], plan=rounds.Plan(True, 3))
         self.assertEqual([len(each) for each in samples.runs["true"].values()],
                          [7, 7, 7, 7, 2, 7, 3])
+
+    def test_the_run_without_huge_pages_denies_them_to_everyone(self):
+        section = Section("no-huge-pages")
+        command = Command("grep", ["grep", "-q", "THP_enabled:.0", "/proc/self/status"])
+        with mock.patch.object(workloads, "commands_for", return_value=[command]):
+            timing.without_huge_pages(session_of(GLIBC, OURS, OURS_SHARED), section)
+        self.assertFalse(section.failed, section.notes)
+        self.assertEqual(list(section.data["runs"]["grep"]), ["glibc", PRIVATE])
 
     def test_the_smallest_arena_is_found_from_either_side(self):
         def run(_, heap):
