@@ -9,19 +9,22 @@ lib_libcore_la_SOURCES += \
 	lib/heap/arena/options.c lib/heap/arena/options.h \
 	lib/heap/arena/span.h \
 	lib/heap/arena/tables.c lib/heap/arena/tables.h \
-	lib/heap/arena/tuning.h \
+	lib/heap/arena/reuse.h lib/heap/arena/tuning.h \
 	lib/heap/observe/gauge.c lib/heap/observe/gauge.h \
 	lib/heap/observe/inspect.c lib/heap/observe/inspect.h \
 	lib/heap/observe/poison.c lib/heap/observe/poison.h \
 	lib/heap/observe/view.c lib/heap/observe/view.h \
 	lib/heap/memory/backing.c lib/heap/memory/backing.h \
 	lib/heap/memory/faults.c lib/heap/memory/faults.h \
+	lib/heap/memory/space.c lib/heap/memory/space.h \
 	lib/heap/pages/chunks.c lib/heap/pages/chunks.h \
 	lib/heap/pages/purge.c lib/heap/pages/purge.h \
 	lib/heap/pages/recover.c lib/heap/pages/recover.h \
+	lib/heap/pages/run_blocks.c lib/heap/pages/run_blocks.h \
 	lib/heap/pages/runs.c lib/heap/pages/runs.h \
 	lib/heap/pages/shard.c lib/heap/pages/shard.h \
 	lib/heap/pages/spans.c lib/heap/pages/spans.h \
+	lib/heap/pages/spare_runs.c lib/heap/pages/spare_runs.h \
 	lib/heap/pages/spares.c lib/heap/pages/spares.h \
 	lib/heap/shared/adopt.c lib/heap/shared/adopt.h \
 	lib/heap/shared/liveness.c lib/heap/shared/liveness.h \
@@ -42,6 +45,7 @@ lib_libheap_la_SOURCES = \
 	lib/heap/shared/private_map.c lib/heap/shared/private_map.h \
 	lib/heap/shared/snapshot.c lib/heap/shared/snapshot.h \
 	lib/heap/shared/stack.c lib/heap/shared/stack.h \
+	lib/heap/cache/background.c lib/heap/cache/background.h \
 	lib/heap/cache/cache.c lib/heap/cache/cache.h \
 	lib/heap/cache/decay.c lib/heap/cache/decay.h \
 	lib/heap/cache/large.c lib/heap/cache/large.h \

@@ -37,6 +37,9 @@ static bool check_body(const slm_view *view, const slm_span *span, slm_text *why
     bool taken = span->kind == SLM_SPAN_RUN;
     slm_page batch[64];
 
+    if (taken && view->annex.blank_bodies != 0) {
+        end = slm_min(end, span->first_page + span->pages - 1);
+    }
     for (size_t index = span->first_page + 1; index < end; index += SLM_COUNT(batch)) {
         size_t count = slm_min(end - index, SLM_COUNT(batch));
 
@@ -104,7 +107,7 @@ static bool count_span(const slm_view *view, const slm_step *step, tally *found,
         found->listed[FREE_LIST]++;
         return check_body(view, span, why) && check_back_pointer(view, span, why);
     }
-    if (!is_unlisted(&step->page)) {
+    if (!is_unlisted(&step->page) && (span->pages > 1 || view->annex.blank_bodies == 0)) {
         return slm_fault(why, "page %zu: a taken run is on a list", span->first_page);
     }
     return check_body(view, span, why);

@@ -122,7 +122,8 @@ typedef struct slm_annex {
     uintptr_t set_count;
     uintptr_t set_stride;
     uintptr_t extent; /* past this index only the last descriptor is written, or can be read */
-    uintptr_t blank_bodies; /* not 0: a taken run's later descriptors may be blank */
+    uintptr_t blank_bodies; /* not 0: a taken run's inner descriptors may be blank, and its last has
+                               the heap's own links */
 } slm_annex;
 
 #define SLM_ANNEX_NAME "slabmalloc heap"

@@ -32,14 +32,19 @@ SLM_INLINE void slm_run_blank(slm_page *first, size_t count)
     }
 }
 
-/* Makes a taken run of pages that are on no list. */
-SLM_INLINE void slm_run_mark_taken(slm_page *head, size_t count)
+SLM_INLINE void slm_run_mark_head(slm_page *head, size_t count)
 {
     slm_order_stores();
     head->slab = count | SLM_RUN_TAKEN;
     slm_order_stores();
     head->next = NULL;
     head->prev = SLM_KIND_RUN;
+}
+
+/* Makes a taken run of pages that are on no list. */
+SLM_INLINE void slm_run_mark_taken(slm_page *head, size_t count)
+{
+    slm_run_mark_head(head, count);
     slm_run_mark_body(head + 1, count - 1);
 }
 

@@ -5,6 +5,8 @@
 
 #include <string.h>
 
+size_t slm_caches_in_use;
+
 static slm_tables_layout layout_of(const slm_pool *pool, const slm_tables *tables)
 {
     return slm_tables_layout_of(tables, (uintptr_t)pool->end - (uintptr_t)pool,
@@ -55,6 +57,7 @@ void slm_arena_attach(slm_arena *arena, slm_pool *pool)
     arena->start = (uintptr_t)pool->start;
     arena->span = arena->page_count << arena->page_shift;
     arena->knows_zero = true;
+    arena->idle_pages = SIZE_MAX;
     slm_classes_init(&arena->classes, slm_tables_are_fine(tables), arena->page_shift,
                      arena->page_count);
 }

@@ -5,14 +5,15 @@
 #define SLM_HEAP_ARENA_ARENA_H
 
 #include "heap/arena/classes.h"
-#include "heap/arena/tuning.h"
+#include "heap/arena/reuse.h"
 
 struct slm_membership;
+struct slm_spare_runs;
 
 typedef struct slm_arena {
     /* What free's fast path reads comes first. */
     _Alignas(SLM_CACHE_LINE) uintptr_t start;
-    size_t open_span; /* bytes in the pages that can be used; see backing.h */
+    size_t open_span; /* bytes in the pages whose entries can be read; see space.h */
     slm_entry *page_map;
     uint64_t secret;
     size_t page_mask;
@@ -36,13 +37,34 @@ typedef struct slm_arena {
     bool knows_zero; /* a page that is not dirty reads as zero */
     bool huge_pages;
     bool poisons;
+    bool sparse_tables; /* the later pages of a long run may have blank descriptors and entries */
+    bool was_full;      /* a request has found no room */
+    bool needs_sweep;   /* see decay.h */
+    size_t idle_pages;  /* the most that may be kept for reuse, in caches or as dirty pages */
+    struct slm_spare_runs *spare_runs; /* one for each shard, or NULL */
+
+    /* The run lock guards these. */
+    bool grows;          /* it is not reserved; see space.h */
+    int advice;          /* for huge pages, which every page of a private arena is under */
+    size_t closed_pages; /* at most so many at the arena's end are not open */
+    size_t last_step_over;
     struct {
         bool managed; /* false where all is resident already; see faults.h */
-        bool huge;
-        size_t untouched_taken; /* pages, since the last purge */
-        size_t at_risk;
+        int score;
+        size_t
+            unscored[2]; /* the first pages of the latest stretches, which may not be written yet */
+        size_t resident_to;
     } faults;
-    size_t grown_to;   /* the length of the last long run, if it made the arena grow; see purge.h */
+    struct {
+        slm_reuse reuse;
+        size_t peak;   /* of the taken pages, lately */
+        size_t stuck;  /* room for dirty pages that the system would not take */
+        size_t purged; /* in all */
+        size_t giants[SLM_GIANTS_KNOWN];
+        unsigned next_giant;
+        bool to_unmap;
+    } purge;
+
     void *overwritten; /* a poisoned byte that was found changed, until it is reported */
     slm_classes classes;
 } slm_arena;
@@ -78,9 +100,11 @@ SLM_INLINE unsigned slm_class_coarse(const slm_arena *arena, unsigned size_class
     return slm_class_is_span(size_class) ? arena->classes.shapes[size_class].coarse : size_class;
 }
 
+/* Beyond what an arena that grows has used, the addresses may be anybody's. */
 SLM_INLINE bool slm_arena_holds(const slm_arena *arena, const void *pointer)
 {
-    return (uintptr_t)pointer - arena->start < arena->span;
+    return (uintptr_t)pointer - arena->start <
+           (arena->grows ? SLM_LOAD(arena->open_span) : arena->span);
 }
 
 /* Only then may the pointer's entry and descriptor be read. */
@@ -102,6 +126,28 @@ SLM_INLINE size_t slm_arena_index(const slm_arena *arena, const void *pointer)
 SLM_INLINE unsigned char *slm_arena_data(const slm_arena *arena, size_t index)
 {
     return (unsigned char *)(arena->start + (index << slm_arena_shift(arena)));
+}
+
+/* How many of this process's threads have a cache of their own. */
+extern SLM_HIDDEN size_t slm_caches_in_use;
+
+SLM_INLINE size_t slm_thread_count(void)
+{
+    return slm_max(SLM_LOAD(slm_caches_in_use), 1);
+}
+
+/* Until a private arena has been full, its size has no say in where blocks lie. So a program that
+ * behaves the same runs the same in any arena that is as large as the part that it used. */
+SLM_INLINE bool slm_arena_is_tight(const slm_arena *arena)
+{
+    return SLM_LOAD(arena->was_full) || arena->membership != NULL;
+}
+
+/* The most pages that caches, or shards, may hold. */
+SLM_INLINE size_t slm_arena_idle_share(const slm_arena *arena)
+{
+    return slm_min(slm_arena_is_tight(arena) ? arena->page_count / SLM_ARENA_SHARE : SIZE_MAX,
+                   SLM_LOAD(arena->idle_pages));
 }
 
 SLM_INLINE slm_owner *slm_arena_owner(const slm_arena *arena, unsigned owner)

@@ -2,17 +2,13 @@
 
 #include "pool/run.h"
 
-/* Lengths under 16 have a bin each; above that, each doubling has eight. */
-#define STEP_SHIFT 3U
 #define TAIL_BIN   (SLM_RUN_BINS - 1)
 #define NO_BIN     SLM_RUN_BINS
 #define QUICK_LOOK 8U
 
 SLM_INLINE unsigned bin_of_length(size_t count)
 {
-    unsigned scale = slm_high_bit(count | 1U << STEP_SHIFT) - STEP_SHIFT;
-
-    return (unsigned)slm_min((scale << STEP_SHIFT) + (count >> scale), TAIL_BIN - 1);
+    return (unsigned)slm_min(slm_index_bin(count), TAIL_BIN - 1);
 }
 
 SLM_INLINE unsigned bin_of_run(const slm_pool *pool, const slm_page *head, size_t count)
@@ -66,19 +62,6 @@ void slm_index_remove(slm_pool *pool, slm_page *head)
     slm_list_unlink(head);
 }
 
-SLM_INLINE unsigned first_filled_bin(const slm_tables *tables, unsigned from)
-{
-    uintptr_t wanted = UINTPTR_MAX << from % SLM_WORD_BITS;
-
-    for (unsigned word = from / SLM_WORD_BITS; word < SLM_COUNT(tables->filled_bins); word++) {
-        if ((tables->filled_bins[word] & wanted) != 0) {
-            return word * (unsigned)SLM_WORD_BITS + slm_low_bit(tables->filled_bins[word] & wanted);
-        }
-        wanted = UINTPTR_MAX;
-    }
-    return NO_BIN;
-}
-
 SLM_INLINE slm_page *search_bin(const slm_pool *pool, unsigned bin, size_t count, size_t tries)
 {
     slm_page *head = slm_tables_of(pool)->bins[bin];
@@ -99,7 +82,7 @@ slm_page *slm_index_find(slm_pool *pool, size_t count)
     if (head != NULL) {
         return head;
     }
-    unsigned longer = first_filled_bin(slm_tables_of(pool), bin + 1);
+    unsigned longer = slm_index_first_filled(slm_tables_of(pool)->filled_bins, NO_BIN, bin + 1);
 
     head = longer != NO_BIN ? search_bin(pool, longer, count, 1) : NULL;
     return head != NULL ? head : search_bin(pool, bin, count, SIZE_MAX);

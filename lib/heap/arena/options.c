@@ -133,7 +133,17 @@ static const char *read_full(slm_options *options, const char *value)
 
 static const char *read_huge_pages(slm_options *options, const char *value)
 {
-    return read_choice(value, OFF, ON, &options->no_huge_pages, "it is not 0 or 1");
+    options->huge_pages = is_one_of(value, "always")       ? SLM_HUGE_ALWAYS
+                          : is_one_of(value, OFF " never") ? SLM_HUGE_NEVER
+                                                           : SLM_HUGE_WHERE_DENSE;
+    return options->huge_pages != SLM_HUGE_WHERE_DENSE || is_one_of(value, ON " auto")
+               ? NULL
+               : "it is not 0, 1 or always";
+}
+
+static const char *read_background(slm_options *options, const char *value)
+{
+    return read_choice(value, ON, OFF, &options->background, "it is not 0 or 1");
 }
 
 static const char *read_inherit(slm_options *options, const char *value)
@@ -172,7 +182,7 @@ static const struct variable {
     {"SIZE", read_size},       {"SHARED", read_shared},        {"PREFAULT", read_prefault},
     {"STATS", read_stats},     {"CHECK", read_check},          {"MISUSE", read_misuse},
     {"FULL", read_full},       {"HUGEPAGES", read_huge_pages}, {"INHERIT", read_inherit},
-    {"PROFILE", read_profile}, {"CLASSES", read_classes},
+    {"PROFILE", read_profile}, {"CLASSES", read_classes},      {"BACKGROUND", read_background},
 };
 
 static void warn_unknown(const char *entry, size_t name_length, void (*warn)(const char *line))

@@ -8,6 +8,7 @@
 
 enum slm_prefault { SLM_PREFAULT_OFF, SLM_PREFAULT_TOUCH, SLM_PREFAULT_LOCK };
 enum slm_class_set { SLM_CLASSES_UNSET, SLM_CLASSES_NGINX, SLM_CLASSES_FINE };
+enum slm_huge_pages { SLM_HUGE_WHERE_DENSE, SLM_HUGE_NEVER, SLM_HUGE_ALWAYS };
 enum slm_report_format { SLM_REPORT_NONE, SLM_REPORT_TEXT, SLM_REPORT_JSON };
 
 /* All zero means the defaults. The strings point into the environment. */
@@ -24,7 +25,8 @@ typedef struct slm_options {
     bool check;
     bool log_misuse;
     bool abort_when_full;
-    bool no_huge_pages;
+    enum slm_huge_pages huge_pages;
+    bool background;
     bool no_inherit;
 } slm_options;
 

@@ -31,8 +31,8 @@ enum slm_class {
     SLM_CLASS_SHORT_RUN = SLM_MAX_PAGE_SHIFT - SLM_HEAP_MIN_SHIFT, /* plus its length, less 1 */
     SLM_CLASS_LONG_RUN = SLM_CLASS_SHORT_RUN + SLM_SHORT_RUN,
     SLM_CLASS_SPARE,      /* a run of one page that a shard keeps for its next page of chunks */
-    SLM_CLASS_INHERITED,  /* in a forked child's copy: pages that were not its parent's */
-    SLM_CLASS_FREE_RUN,   /* while that copy is made: a free run */
+    SLM_CLASS_INHERITED,  /* not ours: another process's in a forked child, or the program's mmap */
+    SLM_CLASS_FREE_RUN,   /* a shard's spare run; or a free one, while a child's copy is made */
     SLM_CLASS_SPAN,       /* and up: the fine classes, whose chunks are cut from a run */
     SLM_LOW_CLASSES = 64, /* those without the high bit */
     SLM_CLASS_COUNT = 96
@@ -43,7 +43,7 @@ enum slm_class {
 #define SLM_PAGE_AGED     ((slm_entry)1 << 26) /* has been free since the last sweep */
 #define SLM_PAGE_POISONED ((slm_entry)1 << 27) /* its free bytes hold SLM_POISON */
 #define SLM_PAGE_ORPHANED ((slm_entry)1 << 28) /* was freed because its owner died */
-#define SLM_PAGE_SPARSE   ((slm_entry)1 << 29) /* heads a run that may stay mostly untouched */
+#define SLM_PAGE_MOVED    ((slm_entry)1 << 29) /* heads a run whose pages the kernel has moved */
 #define SLM_PAGE_FREED    ((slm_entry)1 << 30) /* is dirty and free */
 #define SLM_PAGE_CACHED   ((slm_entry)1 << 31) /* heads a run that is free, in a large cache */
 #define SLM_PAGE_FLAGS    ((slm_entry)0xff << 24)
@@ -51,6 +51,11 @@ enum slm_class {
 /* On a page with a tag: its blocks leave free's fast path. The bit has another meaning only on free
  * pages. */
 #define SLM_PAGE_WATCHED ((slm_entry)1 << 26)
+
+/* Only in a private arena. The first is on the last page of a taken run, which has no tag. The
+ * second heads a run whose pages have been moved away. */
+#define SLM_PAGE_LAST    SLM_PAGE_CACHED
+#define SLM_PAGE_EMPTIED (SLM_PAGE_MOVED | SLM_PAGE_ORPHANED)
 
 SLM_INLINE slm_entry slm_entry_make(unsigned owner, unsigned size_class, unsigned shard)
 {
@@ -136,6 +141,8 @@ typedef struct slm_owner {
 
 #define SLM_MOST_SHARDS 64U
 #define SLM_MOST_SPARES 64U
+/* Added to the shard in the entry of its stretch; see spare_runs.h. */
+#define SLM_STRETCH_OF SLM_MOST_SHARDS
 
 /* A slot set with a lock of its own. Each owner has several, and each thread uses one. */
 typedef struct slm_shard {

@@ -27,11 +27,11 @@
 
 /* Runs of one length that a bin holds: enough to even out random frees and requests. */
 #define SLM_MOST_RUNS 48U
-/* All of one thread's runs: the first in a small heap, and up to the second in a large one. */
-#define SLM_FEW_RUN_BYTES (4 * SLM_MIB)
-#define SLM_RUN_BYTES     (8 * SLM_MIB)
-/* Those of all threads, or an eighth of the heap, so that many threads cost no more than a few. */
-#define SLM_ALL_RUN_BYTES (32 * SLM_MIB)
+/* All of one thread's runs, and those of all threads, so that many cost little more than a few. */
+#define SLM_RUN_BYTES     (4 * SLM_MIB)
+#define SLM_ALL_RUN_BYTES (8 * SLM_MIB)
+/* A zone's pages are resident anyway, and each miss there takes the run lock. */
+#define SLM_ZONE_RUN_FACTOR 4U
 /* Misses at which a bin could not grow, before all bins are halved so that busy ones can. */
 #define SLM_MOST_DENIALS 256U
 
@@ -42,47 +42,83 @@
 #define SLM_PAGES_PER_SPARE 16U
 #define SLM_LARGEST_BATCH   32U
 
+/* Longer runs are rare, and cost more in page faults than in locking. */
+#define SLM_LONGEST_SPARE_BYTES (4 * SLM_MIB)
+/* Spare runs that all shards together may keep before any reuse has shown. */
+#define SLM_BASE_SPARE_BYTES (2 * SLM_MIB)
+/* The most that reuse can earn a shard. Other threads cannot use it, so more goes to the arena. */
+#define SLM_MOST_SPARE_BYTES (32 * SLM_MIB)
+/* A stretch has one page for each so many that the shard has fetched, up to that size. */
+#define SLM_PAGES_PER_STRETCH 4U
+#define SLM_STRETCH_BYTES     (2 * SLM_MIB)
+/* Where memory is tight, caches and shards together keep this fraction of the arena at most. */
+#define SLM_ARENA_SHARE 32U
+/* And each bin of chunks this fraction of that, since a thread has many. */
+#define SLM_BINS_PER_SHARE 32U
+
+/* ---- Address space ---- */
+
+/* The arena is opened an eighth further than needed, within these bounds: few system calls, and
+ * little to count against `ulimit -v` or `ulimit -l`. */
+#define SLM_LEAST_STEP (256 * SLM_KIB)
+#define SLM_MOST_STEP  (4 * SLM_MIB)
+/* No machine that we run on refuses a smaller mapping for its size alone. */
+#define SLM_TRIAL_BYTES (128 * SLM_MIB)
+/* Free runs are unmapped from this size on, which is the most that glibc leaves at its heap's top,
+ * and so many at a time. Each splits a mapping in two. */
+#define SLM_UNMAP_BYTES   (64 * SLM_MIB)
+#define SLM_MOST_UNMAPPED 128U
+
 /* ---- Huge pages and faulting ahead ---- */
 
 #define SLM_HUGE_PAGE (2 * SLM_MIB)
-/* Below this one huge page would be a large part of the program's memory. */
-#define SLM_SMALL_HEAP (8 * SLM_MIB)
-/* A run of up to so many pages is taken to be used in full. */
-#define SLM_DENSE_RUN 4U
-/* What huge pages may make resident in vain, beyond a quarter of what is in use. */
-#define SLM_RISK_ALLOWED (64 * SLM_MIB)
-/* Programs count on a calloc this large to cost only the pages that they touch. */
-#define SLM_HUGE_CALLOC (32 * SLM_MIB)
-/* Bounds the time that one call spends on making a zone's huge pages. */
+/* Of each stretch of that size, so many pages are sampled, and so many words in each. */
+#define SLM_PAGES_SAMPLED 16U
+#define SLM_WORDS_SAMPLED 12U
+/* A written page scores 1 and an unwritten one costs 5, so the score rises only while more than
+ * five pages in six are written. It takes two full stretches to start, which keeps small programs
+ * small. The lowest score lets two wrong guesses in a row be paid for by nine right ones. */
+#define SLM_UNWRITTEN_COST 5
+#define SLM_DENSE_SCORE    32
+#define SLM_HIGHEST_SCORE  48
+#define SLM_LOWEST_SCORE   (-112)
+/* Bounds the time that one call spends on making a zone's huge pages, and leaves its start alone.
+ */
 #define SLM_LONGEST_COLLAPSE (64 * SLM_MIB)
+#define SLM_SMALL_HEAP       (4 * SLM_MIB)
 /* Fewer pages fault as quickly one by one as in a system call. */
 #define SLM_SHORTEST_BATCH 3U
-/* How far the heap faults ahead of short runs that keep the arena growing. */
-#define SLM_STEP_AHEAD (64 * SLM_KIB)
 
 /* ---- Purging ---- */
 
-/* Free bytes that are not worth a system call. */
-#define SLM_DIRTY_ALLOWANCE SLM_MIB
+/* Dirty pages that the arena may keep before any reuse has shown. With the caches and the shards,
+ * that stays within 16 MiB. */
+#define SLM_BASE_DIRTY_BYTES (4 * SLM_MIB)
+/* Of each page that is needed again. Less than one, so that a second spike goes back as the first
+ * did; more than half, so that a loop's third lap is its last to fault. */
+#define SLM_EIGHTHS_EARNED 5U
+/* Taken and dirty pages together may exceed the peak of the taken ones by this fraction. */
+#define SLM_PEAK_SHARE 8U
+/* glibc never keeps a block over this size, and programs count on that. The arena remembers so many
+ * of their lengths. */
+#define SLM_GIANT_BYTES  (32 * SLM_MIB)
+#define SLM_GIANTS_KNOWN 4U
+/* From this size on glibc moves a block without touching it, so realloc leaves blank pages out. */
+#define SLM_SPARSE_COPY_BYTES (128 * SLM_KIB)
+/* Fewer blank pages in a row are not worth the system calls. */
+#define SLM_BLANK_BYTES (64 * SLM_KIB)
+
+/* ---- Decay ---- */
+
+/* Dirty pages that are not worth a sweep. */
+#define SLM_SWEEP_BYTES SLM_MIB
 /* A page goes when it has been free for one whole interval, so a loop that is quicker than that
  * never refaults. */
 #define SLM_SWEEP_INTERVAL_MS 2000U
 /* With so much waiting, a thread looks at the clock after fewer hits, and one that allocates less
  * often than every SLM_BRISK_MS after each. */
-#define SLM_URGENT_BYTES  (32 * SLM_MIB)
-#define SLM_URGENT_PERIOD 63U
+#define SLM_URGENT_BYTES  (16 * SLM_MIB)
+#define SLM_URGENT_PERIOD 255U
 #define SLM_BRISK_MS      20U
-/* A sweep goes in slices, each of which may work for a seventh or so of the time since the last.
- * Effort counts in pages purged; a system call and reading the page map cost some too. */
-#define SLM_SHORTEST_PAUSE_MS 4U
-#define SLM_EFFORT_PER_MS     512U
-#define SLM_CALL_EFFORT       16U
-#define SLM_ENTRIES_PER_PAGE  256U
-/* What a slice looks at in one go: whole huge pages, so that none is split in vain. */
-#define SLM_STRIDE (8 * SLM_MIB)
-/* An array that moves leaves its old pages to be purged at once from this size on. */
-#define SLM_LEAST_OUTGROWN (4 * SLM_MIB)
-/* Bounds the search for holes to purge when a long run makes the arena grow. */
-#define SLM_MOST_HOLES 16U
 
 #endif

@@ -1,11 +1,10 @@
 #include "heap/cache/cache.h"
 
-#include "heap/pages/runs.h"
+#include "heap/pages/run_blocks.h"
 
 #include <string.h>
 
 slm_cache slm_common_cache;
-size_t slm_caches_in_use;
 
 SLM_INLINE size_t top_of(const slm_bin *bin)
 {
@@ -32,8 +31,19 @@ static size_t most_blocks(const slm_arena *arena, unsigned size_class)
     if (!slm_class_is_chunks(size_class)) {
         return SLM_MOST_RUNS;
     }
-    return slm_min(slm_min(slm_max(SLM_BIN_BYTES / size, SLM_FEWEST_CHUNKS), SLM_MOST_CHUNKS),
-                   arena->span / 1024 / size);
+    return slm_min(slm_max(SLM_BIN_BYTES / size, SLM_FEWEST_CHUNKS), SLM_MOST_CHUNKS);
+}
+
+/* Where memory is tight, a bin of chunks gets less room than it has slots for. */
+SLM_INLINE size_t most_room(const slm_cache *cache, unsigned size_class)
+{
+    const slm_arena *arena = &slm_heap_arena;
+    size_t most = cache->info[size_class].most;
+    size_t size = slm_class_size(arena, size_class);
+    size_t pages = slm_min(slm_arena_idle_share(arena), arena->page_count);
+    size_t bytes = (pages << slm_arena_shift(arena)) / SLM_BINS_PER_SHARE;
+
+    return slm_arena_idle_share(arena) == SIZE_MAX || most * size <= bytes ? most : bytes / size;
 }
 
 /* A page that holds no blocks has no starts, and a run only one. */
@@ -69,23 +79,6 @@ void slm_cache_force_misses(slm_cache *cache)
     }
 }
 
-static void give_runs(slm_cache *cache, unsigned size_class, void *const *blocks, size_t count)
-{
-    slm_arena *arena = &slm_heap_arena;
-
-    slm_runs_lock(arena);
-    for (size_t i = 0; i < count; i++) {
-        size_t index = slm_arena_index(arena, blocks[i]);
-
-        if (slm_entry_tag(arena->page_map[index]) == slm_entry_make(arena->owner, size_class, 0)) {
-            slm_runs_give(arena, index, size_class - SLM_CLASS_SHORT_RUN + 1, 0);
-        } else {
-            cache->stray = blocks[i];
-        }
-    }
-    slm_runs_unlock(arena);
-}
-
 /* Frees the oldest blocks of a bin. */
 static void give_oldest(slm_cache *cache, unsigned size_class, size_t count)
 {
@@ -94,13 +87,12 @@ static void give_oldest(slm_cache *cache, unsigned size_class, size_t count)
     if (count == 0) {
         return;
     }
-    if (slm_class_is_chunks(size_class)) {
-        void *stray = slm_shard_give(&slm_heap_arena, size_class, blocks, count);
+    void *stray = slm_class_is_chunks(size_class)
+                      ? slm_shard_give(&slm_heap_arena, size_class, blocks, count)
+                      : slm_run_blocks_give(&slm_heap_arena, size_class - SLM_CLASS_SHORT_RUN + 1,
+                                            blocks, count);
 
-        cache->stray = stray != NULL ? stray : cache->stray;
-    } else {
-        give_runs(cache, size_class, blocks, count);
-    }
+    cache->stray = stray != NULL ? stray : cache->stray;
     cache->info[size_class].bottom += (uint16_t)count;
 }
 
@@ -144,16 +136,13 @@ static void set_room(slm_cache *cache, unsigned size_class, size_t room)
  * owner's number is usually spare there. */
 static size_t run_budget(const slm_arena *arena)
 {
-    size_t threads = slm_max(SLM_LOAD(slm_caches_in_use), 1);
-    size_t processes =
-        arena->membership != NULL ? slm_max(SLM_LOAD(arena->tables->last_owner), 2) - 1 : 1;
-    size_t taken = SLM_LOAD(arena->tables->taken_pages);
-    size_t all = slm_max(SLM_ALL_RUN_BYTES >> arena->page_shift, taken / 8);
+    bool in_zone = arena->membership != NULL;
+    size_t processes = in_zone ? slm_max(SLM_LOAD(arena->tables->last_owner), 2) - 1 : 1;
+    size_t factor = in_zone ? SLM_ZONE_RUN_FACTOR : 1;
+    size_t all = slm_min(factor * SLM_ALL_RUN_BYTES >> arena->page_shift,
+                         slm_arena_idle_share(arena) / processes);
 
-    all = slm_min(all, arena->page_count / 32 / processes);
-    size_t one = slm_max(SLM_FEW_RUN_BYTES >> arena->page_shift, taken / 8);
-
-    return slm_min(slm_min(one, SLM_RUN_BYTES >> arena->page_shift), all / threads);
+    return slm_min(factor * SLM_RUN_BYTES >> arena->page_shift, all / slm_thread_count());
 }
 
 static bool affords(const slm_cache *cache, size_t pages)
@@ -182,7 +171,7 @@ static size_t refill(slm_cache *cache, unsigned size_class)
 {
     size_t size = slm_class_size(&slm_heap_arena, size_class);
     slm_bin_info *info = &cache->info[size_class];
-    size_t room = slm_min(room_of(cache, size_class) * 2 + 2, info->most);
+    size_t room = slm_min(room_of(cache, size_class) * 2 + 2, most_room(cache, size_class));
     size_t wanted = slm_min(room / 2, slm_max(SLM_REFILL_BYTES / size, 4));
 
     cache->bins[size_class].limit = (uint16_t)(info->base + room);
@@ -197,21 +186,11 @@ static size_t refill_runs(slm_cache *cache, unsigned size_class)
     slm_arena *arena = &slm_heap_arena;
     void **blocks = &cache->slots[cache->info[size_class].base];
     size_t wanted = room_of(cache, size_class) / 3;
-    size_t count = 0;
+    size_t count =
+        wanted < 2 ? 0
+                   : slm_run_blocks_take_used(arena, &cache->shard,
+                                              size_class - SLM_CLASS_SHORT_RUN + 1, blocks, wanted);
 
-    if (wanted < 2) {
-        return 0;
-    }
-    slm_runs_lock(arena);
-    while (count < wanted) {
-        size_t index = slm_runs_take_used(arena, size_class - SLM_CLASS_SHORT_RUN + 1);
-
-        if (index == SLM_NO_PAGE) {
-            break;
-        }
-        blocks[count++] = slm_arena_data(arena, index);
-    }
-    slm_runs_unlock(arena);
     for (size_t i = 0; i < count; i++) {
         *slm_mark_in(blocks[i]) = slm_mark_for(arena->secret, blocks[i]);
     }
@@ -286,7 +265,7 @@ bool slm_cache_put(slm_cache *cache, unsigned size_class, void *block)
         size_t earned =
             slm_class_is_chunks(size_class)
                 ? slm_min(SLM_FREEING_BYTES / slm_class_size(&slm_heap_arena, size_class),
-                          cache->info[size_class].most)
+                          most_room(cache, size_class))
                 : 0;
 
         if (room < earned) {

@@ -66,8 +66,6 @@ typedef struct slm_cache {
 
 /* Stands in for threads that have no cache. It has no room, so they always take the slow paths. */
 extern SLM_HIDDEN slm_cache slm_common_cache;
-/* How many threads have a cache of their own. */
-extern SLM_HIDDEN size_t slm_caches_in_use;
 
 /* A division by multiplying. For k blocks past the first the product wraps round k times, and what
  * is left is at most the distance, so under 2^16. Any other offset leaves more. */

@@ -2,15 +2,11 @@
 
 #include "heap/cache/threads.h"
 #include "heap/pages/purge.h"
+#include "heap/pages/spare_runs.h"
 #include "os/system.h"
 
-static struct {
-    slm_sweep sweep;
-    bool under_way;
-    bool taken; /* by the thread that is at it */
-    uint32_t last_slice;
-} sweeping;
-static size_t dirty_at_alarm; /* the dirty bytes when the caches were last alerted, or fewer */
+static uint32_t last_sweep; /* by the clock; 0 while none is needed */
+static uint32_t last_alert;
 
 static void alert_caches(void)
 {
@@ -22,97 +18,104 @@ static void alert_caches(void)
     }
 }
 
-/* Another thread may have read the clock a little later than we did. */
-static bool slice_is_due(size_t dirty, uint32_t now)
-{
-    uint32_t pause = now - SLM_LOAD(sweeping.last_slice) + SLM_SWEEP_INTERVAL_MS;
-
-    return SLM_LOAD(sweeping.under_way)
-               ? pause >= SLM_SWEEP_INTERVAL_MS + SLM_SHORTEST_PAUSE_MS
-               : dirty > SLM_DIRTY_ALLOWANCE && pause >= 2 * SLM_SWEEP_INTERVAL_MS;
-}
-
-/* Returns the pages that the sweep purged, if this slice ends it. */
-static size_t sweep_a_slice(slm_arena *arena, uint32_t now)
-{
-    uint32_t pause = sweeping.under_way ? now - sweeping.last_slice : SLM_SHORTEST_PAUSE_MS;
-
-    if (!sweeping.under_way) {
-        sweeping.sweep = (slm_sweep){0};
-    }
-    bool ended = slm_purge_advance(arena, &sweeping.sweep,
-                                   slm_min(pause, SLM_SWEEP_INTERVAL_MS) * SLM_EFFORT_PER_MS);
-
-    SLM_STORE(sweeping.under_way, !ended);
-    SLM_STORE(sweeping.last_slice, now);
-    if (ended) {
-        SLM_STORE(dirty_at_alarm, 0);
-    }
-    return ended ? sweeping.sweep.purged : 0;
-}
-
-static void sweep(slm_arena *arena, size_t dirty, uint32_t now)
+static void sweep(slm_arena *arena, bool was_idle)
 {
     slm_cache *cache = slm_enter();
-    size_t purged = 0;
+    bool again = false;
 
-    if (!__atomic_exchange_n(&sweeping.taken, true, __ATOMIC_ACQUIRE)) {
-        purged = slice_is_due(dirty, now) ? sweep_a_slice(arena, now) : 0;
-        __atomic_store_n(&sweeping.taken, false, __ATOMIC_RELEASE);
+    SLM_STORE(arena->needs_sweep, false);
+    for (unsigned number = 0; arena->spare_runs != NULL && number < arena->layout.shards_per_owner;
+         number++) {
+        slm_shard_ref ref = slm_shard_at(arena, arena->owner, number);
+
+        if (!slm_shard_is_open(&ref)) { /* they are opened in order */
+            break;
+        }
+        slm_shard_lock(arena, &ref);
+        again = slm_spare_runs_sweep(arena, &ref, was_idle) || again;
+        slm_shard_unlock(arena, &ref);
     }
+    slm_runs_lock(arena);
+    if (slm_purge_sweep(arena, was_idle) || again) {
+        SLM_STORE(arena->needs_sweep, true);
+    } else {
+        SLM_STORE(last_sweep, 0);
+    }
+    slm_runs_unlock(arena);
     slm_leave(cache);
-    /* After a spike, a few cached blocks and spare pages each pin a page of it. */
-    if (purged << arena->page_shift >= SLM_URGENT_BYTES) {
-        slm_threads_lock_all();
-        slm_threads_drain();
-        slm_threads_unlock_all();
+}
+
+/* Another thread may have read the clock a little later than we did. */
+static void sweep_if_due(slm_arena *arena, uint32_t now)
+{
+    uint32_t last = SLM_LOAD(last_sweep);
+    uint32_t pause = now - last + SLM_SWEEP_INTERVAL_MS;
+
+    if ((last == 0 || pause >= 2 * SLM_SWEEP_INTERVAL_MS) &&
+        __atomic_compare_exchange_n(&last_sweep, &last, now | 1, false, __ATOMIC_RELAXED,
+                                    __ATOMIC_RELAXED) &&
+        last != 0) {
+        sweep(arena, pause >= 3 * SLM_SWEEP_INTERVAL_MS);
     }
 }
 
 /* A thread that allocates slowly must look at the clock each time, a brisk one only now and then.
  */
-static void set_period(slm_cache *cache, size_t dirty, uint32_t now)
+static void set_period(slm_cache *cache, bool urgent, uint32_t now)
 {
     size_t period =
         now - SLM_LOAD(cache->last_tick) > SLM_BRISK_MS ? 0 : SLM_LOAD(cache->period) * 2U + 1;
 
     SLM_STORE(cache->period,
-              (uint16_t)(dirty > SLM_URGENT_BYTES ? slm_min(period, SLM_URGENT_PERIOD)
-                                                  : SLM_LONGEST_PERIOD));
+              (uint16_t)(urgent ? slm_min(period, SLM_URGENT_PERIOD) : SLM_LONGEST_PERIOD));
     SLM_STORE(cache->last_tick, now);
 }
 
 void slm_decay_now(slm_cache *cache, bool after_pops)
 {
     slm_arena *arena = &slm_heap_arena;
-    size_t dirty = SLM_LOAD(arena->tables->dirty_pages) << arena->page_shift;
+    bool needed = SLM_LOAD(arena->needs_sweep);
+    size_t waiting = SLM_LOAD(arena->tables->dirty_pages);
 
     if (slm_self.in_decay) { /* another library may wrap the clock, and allocate */
         return;
     }
+    if (arena->spare_runs != NULL) {
+        waiting += SLM_LOAD(arena->spare_runs[cache->shard.number].pages);
+    }
+    bool urgent = needed && waiting > SLM_URGENT_BYTES >> slm_arena_shift(arena);
+
     slm_self.in_decay = true;
     uint32_t now = (uint32_t)slm_coarse_ms();
 
-    if (after_pops && cache != &slm_common_cache) {
-        set_period(cache, dirty, now);
-    }
-    if (dirty > SLM_LOAD(dirty_at_alarm) + SLM_URGENT_BYTES) {
-        SLM_STORE(dirty_at_alarm, dirty);
+    if (urgent && SLM_LOAD(cache->period) > SLM_URGENT_PERIOD && now != SLM_LOAD(last_alert)) {
+        SLM_STORE(last_alert, now);
         alert_caches();
     }
-    if (slice_is_due(dirty, now)) {
-        sweep(arena, dirty, now);
+    if (after_pops && cache != &slm_common_cache) {
+        set_period(cache, urgent, now);
+    }
+    if (needed) {
+        sweep_if_due(arena, now);
     }
     slm_self.in_decay = false;
 }
 
 bool slm_decay_trim(void)
 {
+    slm_arena *arena = &slm_heap_arena;
+
     slm_threads_lock_all();
+    size_t before = arena->purge.purged;
+
     slm_threads_drain();
-    size_t purged = slm_purge_all(&slm_heap_arena);
+    slm_runs_lock(arena);
+    slm_purge_all(arena);
+    SLM_STORE(arena->needs_sweep, false);
+    SLM_STORE(last_sweep, 0);
+    slm_runs_unlock(arena);
+    bool purged = arena->purge.purged != before;
 
     slm_threads_unlock_all();
-    SLM_STORE(dirty_at_alarm, 0);
-    return purged > 0;
+    return purged;
 }

@@ -1,5 +1,6 @@
-/* When free pages go back to the system. There is no background thread, so the slow paths look at
- * the clock, and while much is waiting to go the caches send more calls their way. */
+/* When the pages that were kept for reuse go back after all. By default there is no thread for
+ * that, so the slow paths look at the clock, and while much is waiting to go the caches send more
+ * calls their way. No lock may be held. */
 #ifndef SLM_HEAP_CACHE_DECAY_H
 #define SLM_HEAP_CACHE_DECAY_H
 
@@ -7,14 +8,12 @@
 
 void slm_decay_now(slm_cache *cache, bool after_pops);
 
-/* For the end of a slow path, with no lock held. */
+/* For the end of a slow path. */
 SLM_INLINE void slm_decay(slm_cache *cache, bool after_pops)
 {
-    const slm_arena *arena = &slm_heap_arena;
-
-    if (arena->purges &&
-        (cache->period != SLM_LONGEST_PERIOD ||
-         SLM_LOAD(arena->tables->dirty_pages) << slm_arena_shift(arena) > SLM_DIRTY_ALLOWANCE)) {
+    if (SLM_LOAD(slm_heap_arena.needs_sweep) ||
+        (after_pops && SLM_LOAD(cache->period) != SLM_LONGEST_PERIOD &&
+         cache != &slm_common_cache)) {
         slm_decay_now(cache, after_pops);
     }
 }

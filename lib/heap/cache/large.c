@@ -1,6 +1,6 @@
 #include "heap/cache/large.h"
 
-#include "heap/pages/runs.h"
+#include "heap/pages/run_blocks.h"
 
 static slm_large_bin *bin_of(slm_large_cache *large, size_t length)
 {
@@ -14,17 +14,14 @@ static slm_large_bin *bin_of(slm_large_cache *large, size_t length)
 
 static void clear_bin(slm_large_cache *large, slm_arena *arena, slm_large_bin *bin)
 {
-    if (bin->count > 0) {
-        slm_runs_lock(arena);
-        for (unsigned i = 0; i < bin->count; i++) {
-            /* Two threads can have freed it at the same moment. */
-            if ((arena->page_map[bin->heads[i]] & SLM_PAGE_CACHED) != 0) {
-                slm_runs_give(arena, bin->heads[i], bin->length, 0);
-            }
+    for (unsigned i = 0; i < bin->count; i++) {
+        /* Two threads can have freed it at the same moment. */
+        if ((arena->page_map[bin->heads[i]] & SLM_PAGE_CACHED) != 0) {
+            slm_run_blocks_give(arena, bin->length, &(void *){slm_arena_data(arena, bin->heads[i])},
+                                1);
         }
-        slm_runs_unlock(arena);
-        large->pages -= bin->count * bin->length;
     }
+    large->pages -= bin->count * bin->length;
     *bin = (slm_large_bin){0};
 }
 

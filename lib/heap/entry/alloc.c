@@ -1,17 +1,16 @@
 #include "heap/entry/alloc.h"
 
 #include "heap/arena/span.h"
+#include "heap/cache/background.h"
 #include "heap/cache/decay.h"
 #include "heap/cache/threads.h"
 #include "heap/entry/report.h"
 #include "heap/entry/sampler.h"
 #include "heap/entry/start.h"
-#include "heap/memory/backing.h"
-#include "heap/memory/faults.h"
 #include "heap/observe/gauge.h"
 #include "heap/observe/poison.h"
 #include "heap/pages/purge.h"
-#include "heap/pages/runs.h"
+#include "heap/pages/run_blocks.h"
 #include "heap/shared/late.h"
 #include "heap/shared/owners.h"
 
@@ -22,7 +21,6 @@
 typedef struct request {
     size_t size;
     size_t alignment; /* 0 if that of a page or less will do */
-    slm_entry flags;  /* for the head of a run */
     bool optional;
     unsigned size_class; /* on return: the one that served */
     bool from_arena;     /* on return: a run whose entries tell which of its pages are zero */
@@ -48,31 +46,23 @@ static void *take_chunk(slm_arena *arena, const slm_shard_ref *ref, unsigned siz
     return block;
 }
 
-static void *take_run(slm_arena *arena, request *wanted)
+static void *take_run(slm_arena *arena, const slm_shard_ref *ref, request *wanted)
 {
-    size_t count = slm_pages_for(wanted->size, arena->page_shift);
+    size_t count = slm_pages_for(wanted->size, slm_arena_shift(arena));
+    size_t index = slm_run_block_take(arena, ref, count, wanted->alignment, &wanted->from_arena);
 
-    slm_runs_lock(arena);
-    size_t index = slm_runs_take(arena, count, wanted->alignment, wanted->flags);
-
-    if (index != SLM_NO_PAGE && count > SLM_SHORT_RUN) {
-        slm_purge_if_passed_over(arena, index, count);
-    }
-    slm_runs_unlock(arena);
     if (index == SLM_NO_PAGE) {
         return NULL;
     }
     void *block = slm_arena_data(arena, index);
 
-    slm_faults_expect_some(arena, index, count);
-
     if (SLM_UNLIKELY(arena->poisons)) {
         slm_poison_verify_pages(arena, index, count);
     }
-    if ((arena->page_map[index] & (SLM_PAGE_FRESH | SLM_PAGE_POISONED)) == 0) {
+    if (count <= SLM_SHORT_RUN &&
+        (arena->page_map[index] & (SLM_PAGE_FRESH | SLM_PAGE_POISONED)) == 0) {
         *slm_mark_in(block) = 0;
     }
-    wanted->from_arena = true;
     return block;
 }
 
@@ -84,7 +74,7 @@ static void *take_anywhere(slm_arena *arena, request *wanted, unsigned size_clas
         return slm_late_alloc(arena, wanted->size, wanted->alignment);
     }
     if (!slm_class_is_chunks(size_class)) {
-        return take_run(arena, wanted);
+        return take_run(arena, &slm_self.cache->shard, wanted);
     }
     for (unsigned number = 0; block == NULL && number < arena->layout.shards_per_owner; number++) {
         slm_shard_ref ref = slm_shard_at(arena, arena->owner, number);
@@ -171,11 +161,15 @@ static void *find_block(request *wanted)
         block = take_chunk(arena, &cache->shard, size_class);
         block = block != NULL ? block : take_coarse(arena, wanted, size_class);
     } else if (block == NULL && possible) {
-        block = take_run(arena, wanted);
+        block = take_run(arena, &cache->shard, wanted);
     }
     slm_leave(cache);
     slm_decay(cache, true);
+    slm_background_start_if_needed();
 
+    if (SLM_UNLIKELY(block == NULL) && possible) {
+        SLM_STORE(arena->was_full, true);
+    }
     if (SLM_LIKELY(block != NULL) || wanted->optional) {
         return block;
     }
@@ -223,35 +217,10 @@ void *slm_alloc_if_easy(size_t size)
     return pop_any_size(size, &block) ? block : serve(&(request){.size = size, .optional = true});
 }
 
-static void clear_pages(const slm_arena *arena, size_t index, size_t count)
-{
-    unsigned char *data = slm_arena_data(arena, index);
-    size_t size = count << arena->page_shift;
-
-    if (size < SLM_HUGE_CALLOC || !arena->purges || !arena->knows_zero ||
-        !slm_backing_zero(data, size)) {
-        memset(data, 0, size);
-    }
-}
-
-static void clear_used_pages(const slm_arena *arena, size_t index, size_t count)
-{
-    for (size_t end = index + count; index < end; index++) {
-        size_t from = index;
-
-        while (index < end && (arena->page_map[index] & SLM_PAGE_FRESH) == 0) {
-            index++;
-        }
-        if (index > from) {
-            clear_pages(arena, from, index - from);
-        }
-    }
-}
-
 void *slm_alloc_zeroed_slowly(size_t size)
 {
     const slm_arena *arena = &slm_heap_arena;
-    request wanted = {.size = size, .flags = size >= SLM_HUGE_CALLOC ? SLM_PAGE_SPARSE : 0};
+    request wanted = {.size = size};
     void *block = NULL;
 
     if (pop_any_size(size, &block)) {
@@ -267,7 +236,7 @@ void *slm_alloc_zeroed_slowly(size_t size)
                       slm_class_has_bin(size_class) ? slm_class_size(arena, size_class)
                                                     : slm_align_up(size, arena->page_mask + 1));
     }
-    clear_used_pages(arena, slm_arena_index(arena, block), slm_pages_for(size, arena->page_shift));
+    slm_purge_clear(arena, slm_arena_index(arena, block), slm_pages_for(size, arena->page_shift));
     return block;
 }
 

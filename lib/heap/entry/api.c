@@ -3,6 +3,7 @@
 #include "heap/entry/start.h"
 #include "heap/observe/inspect.h"
 #include "heap/observe/poison.h"
+#include "heap/pages/spare_runs.h"
 #include "heap/pages/spares.h"
 #include "heap/shared/owners.h"
 #include "os/raw.h"
@@ -69,6 +70,11 @@ void slm_heap_stats(slm_heap_usage *usage)
     }
     for (const slm_cache *cache = slm_threads_first_cache(); cache != NULL; cache = cache->next) {
         add_cache(usage, cache);
+    }
+    for (unsigned number = 0; arena->spare_runs != NULL && number < SLM_MOST_SHARDS; number++) {
+        const slm_spare_runs *spare = &arena->spare_runs[number];
+
+        add_cached(usage, (spare->pages + spare->stretch_pages) << arena->page_shift, true);
     }
     usage->threads = SLM_LOAD(slm_caches_in_use);
     slm_threads_unlock_all();

@@ -5,23 +5,24 @@
 #include "heap/cache/threads.h"
 #include "heap/entry/profiler.h"
 #include "heap/observe/poison.h"
-#include "heap/pages/purge.h"
-#include "heap/pages/runs.h"
+#include "heap/pages/run_blocks.h"
 #include "heap/shared/late.h"
 #include "heap/shared/snapshot.h"
 #include "pool/block.h"
 
 #include <string.h>
 
-static bool is_inherited(const slm_arena *arena, size_t index)
+/* The entry that heads the taken run around a page, or 0. The descriptors inside may be blank. */
+SLM_COLD static slm_entry run_around(const slm_arena *arena, size_t index)
 {
     size_t head = index;
 
     while (head > 0 && slm_entry_tag(SLM_LOAD(arena->page_map[head])) == 0) {
         head--;
     }
-    return slm_entry_class(SLM_LOAD(arena->page_map[head])) == SLM_CLASS_INHERITED &&
-           index - head < slm_run_length(&arena->pages[head]);
+    slm_entry entry = SLM_LOAD(arena->page_map[head]);
+
+    return slm_entry_tag(entry) != 0 && index - head < slm_arena_length(arena, head) ? entry : 0;
 }
 
 SLM_INLINE enum slm_verdict judge_by_span(const slm_arena *arena, const void *block, size_t head,
@@ -55,7 +56,9 @@ static enum slm_verdict judge_by_pool(const slm_arena *arena, const void *block,
         *size = found.size;
         return SLM_LIVE;
     }
-    if (arena->tables->annex.blank_bodies != 0 && is_inherited(arena, index)) {
+    slm_entry head = run_around(arena, index);
+
+    if (slm_entry_class(head) == SLM_CLASS_INHERITED) {
         return SLM_INHERITED;
     }
     if ((entry & SLM_PAGE_ORPHANED) != 0) {
@@ -64,8 +67,8 @@ static enum slm_verdict judge_by_pool(const slm_arena *arena, const void *block,
     if (index >= SLM_LOAD(arena->tables->annex.extent) || misuse == SLM_FREE_BITMAP) {
         return SLM_INVALID_POINTER;
     }
-    bool inside = misuse == SLM_FREE_IN_RUN ||
-                  (misuse == SLM_FREE_NOT_START && size_class != SLM_CLASS_SPARE);
+    bool inside = head != 0 && slm_class_has_blocks(slm_entry_class(head)) &&
+                  (misuse == SLM_FREE_NOT_START || slm_entry_tag(entry) == 0);
 
     return inside || (uintptr_t)block % 16 != 0 ? SLM_INNER_POINTER : SLM_DOUBLE_FREE;
 }
@@ -123,24 +126,12 @@ static void *give_chunk(slm_arena *arena, void *block, size_t size, slm_entry en
     return slm_shard_give(arena, slm_entry_class(entry), &block, 1);
 }
 
-static void *give_run(slm_arena *arena, void *block, size_t size, slm_entry entry)
+static void *give_run(slm_arena *arena, void *block, size_t size)
 {
-    size_t index = slm_arena_index(arena, block);
-    size_t count = size >> arena->page_shift;
-
     if (arena->poisons) {
         memset(block, SLM_POISON, size);
     }
-    slm_runs_lock(arena);
-    bool still_live = slm_entry_tag(arena->page_map[index]) == slm_entry_tag(entry) &&
-                      slm_run_length(&arena->pages[index]) == count;
-
-    if (still_live) {
-        slm_runs_give(arena, index, count, arena->poisons ? SLM_PAGE_POISONED : 0);
-        slm_purge_if_outgrown(arena, index, count);
-    }
-    slm_runs_unlock(arena);
-    return still_live ? NULL : block;
+    return slm_run_blocks_give(arena, size >> slm_arena_shift(arena), &block, 1);
 }
 
 /* A cache hit for the chunks that the fast path cannot place: those of a class with the high bit,
@@ -189,7 +180,7 @@ void slm_free_slowly(void *block)
 
     if (!kept) {
         void *stray = slm_class_is_chunks(size_class) ? give_chunk(arena, block, size, entry)
-                                                      : give_run(arena, block, size, entry);
+                                                      : give_run(arena, block, size);
 
         /* Since the verdict, a signal handler's fork may have left us with an inherited block. */
         if (stray != NULL && (own || slm_snapshot_is_needed(arena))) {

@@ -1,11 +1,14 @@
 #include "heap/entry/load.h"
 
+#include "heap/cache/background.h"
 #include "heap/cache/threads.h"
 #include "heap/entry/fork.h"
 #include "heap/entry/profiler.h"
 #include "heap/entry/report.h"
 #include "heap/entry/start.h"
+#include "heap/memory/backing.h"
 #include "heap/observe/poison.h"
+#include "heap/pages/spare_runs.h"
 #include "os/raw.h"
 
 #include <errno.h>
@@ -20,6 +23,9 @@ static void warm_up(const slm_arena *arena)
     char bytes[2] = {0};
 
     slm_threads_prefault();
+    if (arena->spare_runs != NULL) {
+        slm_backing_touch(arena->spare_runs, sizeof *arena->spare_runs, arena->page_mask + 1);
+    }
     slm_threads_register();
     for (const char *at = __ehdr_start; at < _edata; at += arena->page_mask + 1) {
         slm_raw_madvise((void *)at, 1, MADV_POPULATE_READ);
@@ -45,6 +51,9 @@ void slm_heap_load(char **arguments, char **environment)
     }
     slm_report_set_up(arguments != NULL ? arguments[0] : NULL);
     slm_fork_set_up();
+    if (options->background) {
+        slm_background_set_up();
+    }
     if (options->no_inherit && environment != NULL) {
         slm_options_withdraw(environment);
     }

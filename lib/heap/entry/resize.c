@@ -6,9 +6,10 @@
 #include "heap/entry/alloc.h"
 #include "heap/entry/free.h"
 #include "heap/entry/sampler.h"
-#include "heap/memory/faults.h"
+#include "heap/memory/backing.h"
 #include "heap/observe/poison.h"
-#include "heap/pages/runs.h"
+#include "heap/pages/purge.h"
+#include "heap/pages/run_blocks.h"
 #include "heap/shared/late.h"
 #include "heap/shared/owners.h"
 
@@ -42,9 +43,7 @@ static bool resize_in_place(slm_arena *arena, void *block, size_t had, size_t co
     size_t old_count = had >> arena->page_shift;
     bool resized = false;
 
-    /* A look without the lock spares most hopeless tries. */
-    if (count > old_count && (count > arena->page_count - index ||
-                              slm_entry_tag(SLM_LOAD(arena->page_map[index + old_count])) != 0)) {
+    if (count > arena->page_count - index) {
         return false;
     }
     slm_cache *cache = slm_enter();
@@ -57,12 +56,7 @@ static bool resize_in_place(slm_arena *arena, void *block, size_t had, size_t co
         memset(slm_arena_data(arena, index + count), SLM_POISON,
                (old_count - count) << arena->page_shift);
     }
-    slm_runs_lock(arena);
-    resized = slm_runs_resize(arena, index, count, arena->poisons ? SLM_PAGE_POISONED : 0);
-    slm_runs_unlock(arena);
-    if (resized && count > old_count) {
-        slm_faults_expect_some(arena, index + old_count, count - old_count);
-    }
+    resized = slm_run_block_resize(arena, index, count);
     if (arena->poisons && resized && count > old_count) {
         slm_poison_verify_pages(arena, index + old_count, count - old_count);
     }
@@ -81,9 +75,75 @@ SLM_INLINE void *move(void *block, void *target, size_t size)
     return target;
 }
 
+SLM_INLINE bool is_blank(const unsigned char *page, size_t size)
+{
+    return page[0] == 0 && memcmp(page, page + 1, size - 1) == 0;
+}
+
+/* A stretch of blank pages has probably never been written, and must not become resident now. Some
+ * kernels commit even what is only read, so the source's pages go too. */
+static void copy_pages(const slm_arena *arena, size_t from, size_t to, size_t count)
+{
+    size_t page_size = arena->page_mask + 1;
+    size_t copied = 0;
+
+    for (size_t end = 0; end < count; end++) {
+        size_t first = end;
+
+        while (end < count && is_blank(slm_arena_data(arena, from + end), page_size)) {
+            end++;
+        }
+        if ((end - first) * page_size >= SLM_BLANK_BYTES &&
+            slm_backing_replace(arena, to + first, end - first)) {
+            memcpy(slm_arena_data(arena, to + copied), slm_arena_data(arena, from + copied),
+                   (first - copied) * page_size);
+            slm_backing_discard(arena, from + first, end - first, true);
+            copied = end;
+        }
+    }
+    memcpy(slm_arena_data(arena, to + copied), slm_arena_data(arena, from + copied),
+           (count - copied) * page_size);
+}
+
+/* A run that the arena would not keep anyway is never resident twice: the kernel moves its pages,
+ * or else each part goes back to the system as soon as it has been copied. */
+static void move_pages(slm_arena *arena, size_t from, size_t to, size_t count)
+{
+    size_t part = SLM_HUGE_PAGE >> arena->page_shift;
+
+    __atomic_fetch_or(&arena->page_map[to], SLM_PAGE_MOVED, __ATOMIC_RELAXED);
+    __atomic_fetch_or(&arena->page_map[from], SLM_PAGE_EMPTIED, __ATOMIC_RELAXED);
+    for (size_t done = arena->sparse_tables ? slm_backing_move(arena, from, to, count) : 0;
+         done < count; done += part) {
+        copy_pages(arena, from + done, to + done, slm_min(part, count - done));
+        slm_backing_replace(arena, from + done, slm_min(part, count - done));
+    }
+}
+
+static void *move_run(slm_arena *arena, void *block, void *target, size_t size)
+{
+    size_t count = size >> arena->page_shift;
+
+    if (size < SLM_SPARSE_COPY_BYTES || !arena->purges || arena->poisons ||
+        !slm_arena_holds(arena, target)) {
+        return move(block, target, size);
+    }
+    size_t from = slm_arena_index(arena, block);
+    size_t to = slm_arena_index(arena, target);
+
+    if (size > SLM_LONGEST_SPARE_BYTES && count > slm_purge_allowance(arena)) {
+        move_pages(arena, from, to, count);
+    } else {
+        copy_pages(arena, from, to, count);
+    }
+    slm_free(block);
+    return target;
+}
+
 static bool has_plenty(const slm_arena *arena, size_t size)
 {
-    return size >> arena->page_shift < SLM_LOAD(arena->pool->free_pages) / 4;
+    return !slm_arena_is_tight(arena) ||
+           size >> arena->page_shift < SLM_LOAD(arena->pool->free_pages) / 4;
 }
 
 /* A long run that has to move in order to grow gets a quarter more, so that growth in small steps
@@ -112,7 +172,7 @@ static void *grow_run(slm_arena *arena, void *block, size_t had, size_t size)
         }
         target = slm_alloc_slowly(size);
     }
-    return target != NULL ? move(block, target, had) : NULL;
+    return target != NULL ? move_run(arena, block, target, had) : NULL;
 }
 
 /* A block shrinks into a chunk only if that saves a quarter. */

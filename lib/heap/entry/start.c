@@ -3,7 +3,9 @@
 #include "heap/cache/threads.h"
 #include "heap/entry/profiler.h"
 #include "heap/memory/backing.h"
+#include "heap/memory/space.h"
 #include "heap/observe/gauge.h"
+#include "heap/pages/spare_runs.h"
 #include "heap/shared/adopt.h"
 #include "heap/shared/membership.h"
 #include "heap/shared/private_map.h"
@@ -71,11 +73,8 @@ static slm_reservation reserve(size_t size)
 {
     static slm_reservation space;
 
-    if (size == 0) {
-        return slm_backing_reserve_default();
-    }
     if (space.base == NULL) {
-        space = slm_backing_reserve(size);
+        space = slm_space_reserve(size);
     }
     if (space.base == NULL) {
         refuse_size(size);
@@ -90,17 +89,18 @@ void slm_heap_reserve(size_t size)
 
 static bool open_private(slm_arena *arena, const slm_options *options)
 {
-    slm_reservation space = reserve(options->size);
-
-    if (space.base == NULL || !slm_backing_format(arena, space)) {
-        if (options->size != 0) {
-            refuse_size(options->size);
-        }
+    if (options->size == 0 && !slm_space_format_default(arena)) {
         return false;
+    }
+    if (options->size != 0 && !slm_space_format(arena, reserve(options->size))) {
+        refuse_size(options->size);
     }
     if (options->classes == SLM_CLASSES_FINE) {
         slm_arena_make_fine(arena->pool);
         slm_arena_attach(arena, arena->pool);
+    }
+    if (!options->check) {
+        slm_spare_runs_set_up(arena);
     }
     arena->tables->last_owner = 1;
     arena->purges = options->prefault == SLM_PREFAULT_OFF;
@@ -163,13 +163,14 @@ static void open_arena(slm_arena *arena, const slm_options *options)
     char buffer[480];
     slm_text error = slm_text_in(buffer, sizeof buffer);
 
+    arena->advice = options->huge_pages == SLM_HUGE_ALWAYS ? MADV_HUGEPAGE : MADV_NOHUGEPAGE;
     if (options->shared != NULL) {
         open_shared(arena, options, &error);
     } else if (!open_private(arena, options)) {
         return;
     }
     arena->poisons = options->check;
-    arena->huge_pages = !options->no_huge_pages;
+    arena->huge_pages = options->huge_pages != SLM_HUGE_NEVER;
     arena->faults.managed = options->prefault == SLM_PREFAULT_OFF;
     if (options->prefault != SLM_PREFAULT_OFF) {
         prefault(arena, options->prefault == SLM_PREFAULT_LOCK, &error);

@@ -1,39 +1,29 @@
-/* The memory behind a private arena.
- *
- * It starts as a reservation that allows no access and is left out of core dumps. Pages,
- * descriptors and the page map are opened from the front in growing steps, so limits on committed
- * memory and mlockall meet only the part in use. Not even reading is allowed beyond: some kernels
- * have no shared page of zeros, and commit what mlockall reads. Nothing here changes errno unless
- * it says so. */
+/* The memory behind an arena's pages: making it resident, moving it, and giving it back. Nothing
+ * here changes errno unless it says so, or counts on advice that a kernel may ignore. */
 #ifndef SLM_HEAP_MEMORY_BACKING_H
 #define SLM_HEAP_MEMORY_BACKING_H
 
 #include "heap/arena/arena.h"
 
-typedef struct slm_reservation {
-    void *base;    /* NULL if the system refused */
-    size_t size;   /* of the pool */
-    size_t length; /* with the tables */
-} slm_reservation;
-
-/* These three may change errno. */
-slm_reservation slm_backing_reserve(size_t size);
-/* As large as the machine's memory, or as the address space allows. */
-slm_reservation slm_backing_reserve_default(void);
-/* Makes an arena of a reservation, or gives that back. */
-bool slm_backing_format(slm_arena *arena, slm_reservation space);
-
-/* Makes the first `pages` pages writable. The caller holds the run lock. */
-bool slm_backing_open(slm_arena *arena, size_t pages);
-
 /* Makes the whole arena resident, and with `lock` keeps it so. False with errno. */
 bool slm_backing_prefault(slm_arena *arena, bool lock);
-/* Faults in writable memory without changing it. Private file pages get copied. */
+/* Faults in writable memory without changing it. */
 void slm_backing_touch(void *memory, size_t size, size_t page_size);
 
-/* Both give memory back to the system, and return false if it would not take it. The first leaves
- * pages that are in use reading as zero; the second is for those of a free run. */
-bool slm_backing_zero(void *memory, size_t size);
-bool slm_backing_discard(const slm_arena *arena, size_t index, size_t count);
+/* The rest are for a private arena. The first two give pages back to the system, after which they
+ * read as zero, and return false if it would not take them. */
+
+/* By a new mapping, which also ends any protection or lock that the program left on them. */
+bool slm_backing_replace(const slm_arena *arena, size_t index, size_t count);
+/* More quickly, if `by_advice`, which must be a recent answer of slm_backing_heeds_advice. */
+bool slm_backing_discard(const slm_arena *arena, size_t index, size_t count, bool by_advice);
+/* Tries MADV_DONTNEED out: an emulator or a sandbox may report success and do nothing. */
+bool slm_backing_heeds_advice(void);
+/* Zeroes part of a table, without making whole pages of it resident if that can be helped. */
+void slm_backing_clear_table(const slm_arena *arena, void *table, size_t size, bool by_advice);
+
+/* Has the kernel move pages to another run, and returns how many of the first it moved. Both runs
+ * must be replaced when they are freed, or the process's mappings would grow in number. */
+size_t slm_backing_move(const slm_arena *arena, size_t from, size_t to, size_t count);
 
 #endif

@@ -1,46 +1,92 @@
 #include "heap/memory/faults.h"
 
+#include "heap/memory/space.h"
 #include "os/raw.h"
 
 #include <errno.h>
+#include <linux/futex.h>
 
 #ifndef MADV_COLLAPSE
 #define MADV_COLLAPSE 25 /* Linux 6.1 */
 #endif
 
-static void advise(uintptr_t from, uintptr_t to, int advice)
+static bool advise(uintptr_t from, uintptr_t to, int advice)
 {
     int saved = errno;
+    bool done = slm_raw_madvise((void *)from, to - from, advice) == 0;
 
-    slm_raw_madvise((void *)from, to - from, advice);
     errno = saved;
+    return done;
 }
 
-static void set_switch(slm_arena *arena, bool on)
+/* The program may have protected the page, so the kernel does the reading: a futex call that wakes
+ * and moves nobody only compares a word. Unlike mincore it sees into a huge page, and every sandbox
+ * allows it. */
+static bool was_written(const slm_arena *arena, size_t index)
 {
-    if (on != arena->faults.huge) {
-        SLM_STORE(arena->faults.huge, on);
-        advise(arena->start, arena->start + arena->span, on ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+    slm_entry entry = index < slm_arena_open_pages(arena) ? SLM_LOAD(arena->page_map[index]) : 0;
+    const uint32_t *words = (const uint32_t *)slm_arena_data(arena, index);
+    bool written = slm_entry_tag(entry) != 0 && slm_class_is_sharded(slm_entry_class(entry));
+    int saved = errno;
+
+    for (size_t i = 0; !written && i < SLM_WORDS_SAMPLED; i++) {
+        const uint32_t *word = &words[i * (i + 1)];
+
+        written = syscall(SYS_futex, word, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0L, &saved, 0) < 0 &&
+                  errno == EAGAIN;
     }
+    errno = saved;
+    return written;
 }
 
-void slm_faults_review(slm_arena *arena)
+/* One page of each part, at a varying place, so that no size of block lines up with the samples. */
+static void score_stretch(slm_arena *arena, size_t first)
 {
-    unsigned page_shift = arena->page_shift;
+    size_t part = (SLM_HUGE_PAGE >> arena->page_shift) / SLM_PAGES_SAMPLED;
+    int score = arena->faults.score;
 
-    if (arena->faults.managed && arena->huge_pages && arena->membership == NULL) {
-        set_switch(arena, arena->faults.untouched_taken >= SLM_SMALL_HEAP >> page_shift &&
-                              arena->faults.at_risk <= (SLM_RISK_ALLOWED >> page_shift) +
-                                                           arena->tables->taken_pages / 4);
+    for (size_t i = 0; i < SLM_PAGES_SAMPLED && (i == 0 || score > SLM_LOWEST_SCORE); i++) {
+        size_t index = first + i * part + (i * 7 + first / 3) % part;
+
+        score += was_written(arena, index) ? 1 : -SLM_UNWRITTEN_COST;
     }
+    arena->faults.score = score < SLM_HIGHEST_SCORE ? score : SLM_HIGHEST_SCORE;
 }
 
-void slm_faults_after_purge(slm_arena *arena, size_t count)
+/* The advice holds only for this one fault, so the kernel never makes a huge page on its own. */
+static void make_resident(uintptr_t from)
 {
-    if (count << arena->page_shift >= SLM_HUGE_PAGE) {
-        arena->faults.untouched_taken = 0;
-        slm_faults_review(arena);
+    advise(from, from + SLM_HUGE_PAGE, MADV_HUGEPAGE);
+    if (!advise(from, from + SLM_HUGE_PAGE, MADV_POPULATE_WRITE)) {
+        *(volatile char *)from = 0;
     }
+    advise(from, from + SLM_HUGE_PAGE, MADV_NOHUGEPAGE);
+}
+
+size_t slm_faults_look_ahead(slm_arena *arena, size_t index, size_t count, size_t free_end)
+{
+    uintptr_t from = slm_align_up((uintptr_t)slm_arena_data(arena, index), SLM_HUGE_PAGE);
+    size_t first = slm_arena_index(arena, (void *)from);
+    size_t end = first + (SLM_HUGE_PAGE >> arena->page_shift);
+    size_t *unscored = arena->faults.unscored;
+
+    if (first >= index + count || end > free_end || end == arena->faults.resident_to ||
+        !arena->faults.managed || !arena->huge_pages || !arena->sparse_tables ||
+        arena->advice == MADV_HUGEPAGE || (arena->page_map[first] & SLM_PAGE_DIRTY) != 0) {
+        return 0;
+    }
+    if (unscored[0] != 0) {
+        score_stretch(arena, unscored[0]);
+    }
+    unscored[0] = unscored[1];
+    unscored[1] = first;
+    if (arena->faults.score < SLM_DENSE_SCORE ||
+        slm_space_open(arena, first, end, &(size_t){0}) != SLM_OPENED) {
+        return 0;
+    }
+    make_resident(from);
+    SLM_STORE(arena->faults.resident_to, end);
+    return end;
 }
 
 /* A zone's memory is committed already, so there huge pages waste nothing; but the kernel makes
@@ -50,7 +96,7 @@ static void collapse(const slm_arena *arena, size_t index, size_t count)
 {
     uintptr_t data = (uintptr_t)slm_arena_data(arena, index);
     uintptr_t end = data + slm_min(count << arena->page_shift, SLM_LONGEST_COLLAPSE);
-    uintptr_t from = slm_align_up(slm_max(data, arena->start + SLM_SMALL_HEAP / 2), SLM_HUGE_PAGE);
+    uintptr_t from = slm_align_up(slm_max(data, arena->start + SLM_SMALL_HEAP), SLM_HUGE_PAGE);
 
     for (; from < end && from + SLM_HUGE_PAGE <= arena->start + arena->span;
          from += SLM_HUGE_PAGE) {
@@ -61,47 +107,26 @@ static void collapse(const slm_arena *arena, size_t index, size_t count)
     }
 }
 
-/* Short runs that keep the arena growing will be followed by more. */
-static void fill_ahead(const slm_arena *arena, size_t index, size_t count)
-{
-    uintptr_t data = (uintptr_t)slm_arena_data(arena, index);
-    uintptr_t end = (uintptr_t)slm_arena_data(arena, index + count);
-    uintptr_t step = slm_align_up(data, SLM_STEP_AHEAD);
-
-    if (step < end && step - arena->start >= 8 * SLM_STEP_AHEAD &&
-        index + count == SLM_LOAD(arena->tables->annex.extent) &&
-        (SLM_LOAD(arena->page_map[index]) & SLM_PAGE_FRESH) != 0 &&
-        slm_arena_has_opened(arena, (void *)(step + SLM_STEP_AHEAD - 1))) {
-        advise(data, step + SLM_STEP_AHEAD, MADV_POPULATE_WRITE);
-    }
-}
-
 void slm_faults_expect_some(const slm_arena *arena, size_t index, size_t count)
 {
-    if (!arena->faults.managed) {
-        return;
-    }
-    if (arena->membership != NULL && arena->huge_pages) {
+    if (arena->membership != NULL && arena->faults.managed && arena->huge_pages) {
         collapse(arena, index, count);
-    } else if (arena->membership == NULL && count <= SLM_DENSE_RUN &&
-               !SLM_LOAD(arena->faults.huge)) {
-        fill_ahead(arena, index, count);
     }
 }
 
 void slm_faults_expect_all(const slm_arena *arena, size_t index, size_t count)
 {
     unsigned char *data = slm_arena_data(arena, index);
+    bool looked_ahead =
+        SLM_LOAD(arena->faults.resident_to) - (index + count) < SLM_HUGE_PAGE >> arena->page_shift;
 
-    if (arena->membership != NULL) {
-        slm_faults_expect_some(arena, index, count);
-    }
+    slm_faults_expect_some(arena, index, count);
     if ((SLM_LOAD(arena->page_map[index + count - 1]) & SLM_PAGE_FRESH) == 0) {
         if (arena->membership != NULL) { /* a read maps its neighbours too, and a write does not */
             (void)*(volatile unsigned char *)data;
         }
-    } else if (arena->faults.managed && count >= SLM_SHORTEST_BATCH &&
-               !SLM_LOAD(arena->faults.huge)) {
+    } else if (arena->faults.managed && count >= SLM_SHORTEST_BATCH && !looked_ahead &&
+               arena->advice != MADV_HUGEPAGE) {
         advise((uintptr_t)data, (uintptr_t)data + (count << arena->page_shift),
                MADV_POPULATE_WRITE);
     }

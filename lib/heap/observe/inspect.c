@@ -175,7 +175,7 @@ static bool tag_fits(const slm_heap_view *heap, const slm_span *span, slm_entry 
         return slm_entry_tag(entry) == 0;
     }
     if (slm_entry_owner(entry) == 0 || slm_entry_owner(entry) > heap->tables.last_owner ||
-        slm_entry_shard(entry) >= heap->layout.shards_per_owner) {
+        slm_entry_shard(entry) % SLM_STRETCH_OF >= heap->layout.shards_per_owner) {
         return false;
     }
     if (slm_is_fine_span(span)) {
@@ -185,6 +185,7 @@ static bool tag_fits(const slm_heap_view *heap, const slm_span *span, slm_entry 
         return size_class + SLM_HEAP_MIN_SHIFT == slm_low_bit(span->chunk_size);
     }
     return size_class == slm_run_class(span->pages) ||
+           (size_class == SLM_CLASS_FREE_RUN && heap->tables.in_zone == 0) ||
            (size_class == SLM_CLASS_SPARE && span->pages == 1) ||
            (size_class == SLM_CLASS_INHERITED && heap->view->annex.blank_bodies != 0);
 }
@@ -206,7 +207,10 @@ static bool check_entries(slm_heap_view *heap, const slm_span *span, page_counts
         if (!slm_heap_view_entry(heap, index, &entry, why)) {
             return false;
         }
-        if (index > span->first_page ? slm_entry_tag(entry) != 0 : !tag_fits(heap, span, entry)) {
+        bool repeats_head = index + 1 == end && slm_entry_class(entry) == SLM_CLASS_FREE_RUN;
+
+        if (index > span->first_page && !repeats_head ? slm_entry_tag(entry) != 0
+                                                      : !tag_fits(heap, span, entry)) {
             return slm_fault(why, "page %zu: its entry does not fit its descriptor", index);
         }
         if (slm_entry_class(entry) == SLM_CLASS_INHERITED) {

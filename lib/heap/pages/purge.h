@@ -1,29 +1,36 @@
-/* Giving free pages back to the system. A sweep passes over the page map in address order: it
- * purges the pages that have stayed free since the last one, and marks those that are free now. */
+/* Which free pages are dirty, and when they go back to the system.
+ *
+ * - A free that leaves more dirty pages than the arena may keep (arena/reuse.h) purges them all.
+ * - A sweep purges the pages that have stayed free since the last one.
+ * - Dirty pages that no request fits in go before they add much to the program's peak.
+ * - A giant block has nothing to do with dirty pages, unless its length has recurred.
+ *
+ * All but the last two functions need the run lock. */
 #ifndef SLM_HEAP_PAGES_PURGE_H
 #define SLM_HEAP_PAGES_PURGE_H
 
 #include "heap/arena/arena.h"
 
-typedef struct slm_sweep {
-    size_t next; /* page */
-    size_t purged;
-} slm_sweep;
+/* Updates the entries of pages that have been taken. Those up to `resident_end` that are still free
+ * have just been faulted in. */
+void slm_purge_taken(slm_arena *arena, size_t index, size_t count, size_t resident_end);
+/* Clears the tags of pages that are being freed, and purges them or leaves them dirty, with
+ * `flags`. `head` is the entry of the run that they were part of. */
+void slm_purge_freed(slm_arena *arena, size_t index, size_t count, slm_entry head, slm_entry flags);
+/* To follow that, once the pages are part of a free run. */
+void slm_purge_if_due(slm_arena *arena);
 
-/* Takes the run lock and goes on with a sweep, for about as long as it takes to purge `effort`
- * pages. Returns whether it has reached the end. */
-bool slm_purge_advance(slm_arena *arena, slm_sweep *sweep, size_t effort);
-/* Takes the run lock and purges every free page. Returns how many went. */
-size_t slm_purge_all(slm_arena *arena);
+/* For the repair of sparse tables, which do not say which pages of a taken run are zero. */
+void slm_purge_assume_dirty(slm_arena *arena, size_t from, size_t to);
 
-/* For a run that has just been freed, still under the run lock. When an array has moved to a
- * larger run at the arena's end, its old pages are too few for its next move, and would double
- * the program's peak. */
-void slm_purge_if_outgrown(slm_arena *arena, size_t index, size_t count);
+/* Returns whether a later sweep would have work. If the program was idle, all pages go. */
+bool slm_purge_sweep(slm_arena *arena, bool was_idle);
+/* Purges every free page, and unmaps what it can. */
+void slm_purge_all(slm_arena *arena);
 
-/* For a run that has just been taken, still under the run lock. If a long one makes the arena grow
- * past holes that are too short for it, their pages would add to the program's peak. A steady loop
- * does not make the arena grow, so it loses none. */
-void slm_purge_if_passed_over(slm_arena *arena, size_t index, size_t count);
+/* How many free pages the arena may keep just now. */
+size_t slm_purge_allowance(const slm_arena *arena);
+/* For calloc: zeroes a run that has just been taken, but for the pages that are zero already. */
+void slm_purge_clear(const slm_arena *arena, size_t index, size_t count);
 
 #endif

@@ -3,8 +3,10 @@
 #include "heap/arena/index.h"
 #include "heap/arena/span.h"
 #include "heap/observe/poison.h"
+#include "heap/pages/purge.h"
 #include "heap/pages/runs.h"
 #include "heap/pages/shard.h"
+#include "heap/pages/spare_runs.h"
 #include "pool/repair.h"
 #include "pool/run.h"
 
@@ -16,7 +18,10 @@ static void rebuild_free_run(slm_arena *arena, size_t from, size_t to)
         return;
     }
     slm_run_blank(&arena->pages[from], written - from);
-    for (size_t index = from; index < written; index++) {
+    if (arena->sparse_tables) {
+        slm_purge_assume_dirty(arena, from, slm_min(to, arena->tables->annex.extent));
+    }
+    for (size_t index = from; !arena->sparse_tables && index < written; index++) {
         arena->page_map[index] &=
             ~SLM_PAGE_POISONED; /* it may date from before the page's last use */
         arena->tables->dirty_pages += (arena->page_map[index] & SLM_PAGE_DIRTY) != 0;
@@ -25,7 +30,8 @@ static void rebuild_free_run(slm_arena *arena, size_t from, size_t to)
     arena->pool->free_pages += to - from;
 }
 
-/* Other processes go on using their shards, but no page gains or loses its tag meanwhile. */
+/* Other processes go on using their shards, but no page gains or loses its tag meanwhile.
+ * A private arena's spare runs can be in any state, so they all become free. */
 void slm_recover_runs(slm_arena *arena)
 {
     slm_tables *tables = arena->tables;
@@ -38,16 +44,20 @@ void slm_recover_runs(slm_arena *arena)
     for (unsigned owner = 1; owner <= tables->last_owner; owner++) {
         slm_arena_owner(arena, owner)->pages = 0;
     }
+    if (arena->spare_runs != NULL) {
+        memset(arena->spare_runs, 0, SLM_MOST_SHARDS * sizeof *arena->spare_runs);
+    }
     for (size_t index = 0; index < tables->annex.extent; index = slm_max(index + 1, free_from)) {
-        unsigned owner = slm_entry_owner(SLM_LOAD(arena->page_map[index]));
+        slm_entry entry = SLM_LOAD(arena->page_map[index]);
 
-        if (owner != 0) {
+        if (slm_entry_owner(entry) != 0 && slm_entry_class(entry) != SLM_CLASS_FREE_RUN) {
             size_t count = slm_arena_length(arena, index);
+            size_t counted = slm_entry_class(entry) != SLM_CLASS_INHERITED ? count : 0;
 
             rebuild_free_run(arena, free_from, index);
             slm_run_mark_body(&arena->pages[index + 1], count - 1);
-            slm_arena_owner(arena, owner)->pages += count;
-            tables->taken_pages += count;
+            slm_arena_owner(arena, slm_entry_owner(entry))->pages += counted;
+            tables->taken_pages += counted;
             free_from = index + count;
         }
     }
@@ -79,6 +89,9 @@ void slm_recover_shard(slm_arena *arena, unsigned owner, unsigned number)
         return;
     }
     slm_runs_lock(arena);
+    if (arena->spare_runs != NULL) {
+        slm_recover_runs(arena);
+    }
     slm_slots_forget(ref.heads, arena->page_shift);
     slm_spans_forget(arena, ref.shard);
     ref.shard->spare_count = 0;

@@ -1,20 +1,20 @@
 #include "heap/pages/runs.h"
 
 #include "heap/arena/index.h"
-#include "heap/memory/backing.h"
 #include "heap/memory/faults.h"
+#include "heap/memory/space.h"
 #include "heap/observe/gauge.h"
-#include "pool/run.h"
+#include "heap/pages/purge.h"
 
-/* A loop of a fixed length gets vector instructions at -O2. */
-#define ENTRIES_AT_ONCE 16U
-
-/* Only pages without a tag have descriptors that the run lock guards, so the tag comes first. */
+/* The run lock guards only the descriptors of free pages, so the entry comes first. */
 SLM_INLINE slm_page *free_run_from(const slm_arena *arena, size_t index)
 {
-    return index < arena->page_count && slm_entry_tag(SLM_LOAD(arena->page_map[index])) == 0
-               ? &arena->pages[index]
-               : NULL;
+    if (index >= arena->page_count) {
+        return NULL;
+    }
+    slm_entry entry = SLM_LOAD(arena->page_map[index]);
+
+    return slm_entry_tag(entry) == 0 && (entry & SLM_PAGE_LAST) == 0 ? &arena->pages[index] : NULL;
 }
 
 SLM_INLINE slm_page *free_run_before(const slm_arena *arena, size_t index)
@@ -27,58 +27,14 @@ SLM_INLINE slm_page *free_run_before(const slm_arena *arena, size_t index)
     return last->slab == 0 ? slm_page_prev(last) : last;
 }
 
-/* Returns how many of the pages were dirty. */
-SLM_INLINE uint32_t set_used(slm_entry *entries, size_t count, slm_entry clean)
+/* Takes `count` pages out of a free run, `skip` pages in. */
+SLM_INLINE void split(slm_arena *arena, slm_page *head, size_t skip, size_t count)
 {
-    uint32_t dirty = 0;
-
-    for (size_t i = 0; i < count; i++) {
-        slm_entry kept = entries[i] & (SLM_PAGE_DIRTY | SLM_PAGE_POISONED);
-
-        dirty += kept != 0;
-        entries[i] = kept != 0 ? kept : clean;
-    }
-    return dirty;
-}
-
-SLM_INLINE void set_all(slm_entry *entries, size_t count, slm_entry entry)
-{
-    for (size_t i = 0; i < count; i++) {
-        entries[i] = entry;
-    }
-}
-
-SLM_INLINE void mark_used(slm_arena *arena, size_t index, size_t count)
-{
-    slm_entry clean = arena->knows_zero ? SLM_PAGE_DIRTY | SLM_PAGE_FRESH : SLM_PAGE_DIRTY;
-    slm_entry *entries = &arena->page_map[index];
-    size_t dirty = set_used(entries, count % ENTRIES_AT_ONCE, clean);
-
-    for (size_t i = count % ENTRIES_AT_ONCE; i < count; i += ENTRIES_AT_ONCE) {
-        dirty += set_used(entries + i, ENTRIES_AT_ONCE, clean);
-    }
-    arena->tables->dirty_pages -= dirty;
-    if (dirty < count) {
-        arena->faults.untouched_taken += count - dirty;
-        slm_faults_review(arena);
-    }
-}
-
-/* Cuts `count` pages out of a free run, `skip` pages in, and charges them to this process. Their
- * descriptors and tag are left to the caller. */
-static bool carve(slm_arena *arena, slm_page *head, size_t skip, size_t count)
-{
-    slm_tables *tables = arena->tables;
-    slm_owner *owner = slm_arena_owner(arena, arena->owner);
-    size_t index = (size_t)(head - arena->pages) + skip;
+    size_t end = (size_t)(head - arena->pages) + skip + count;
     size_t rest = head->slab - skip - count;
 
-    if (index + count > tables->annex.extent) {
-        if (index + count > slm_arena_open_pages(arena) &&
-            !slm_backing_open(arena, index + count)) {
-            return false;
-        }
-        tables->annex.extent = index + count;
+    if (end > arena->tables->annex.extent) {
+        arena->tables->annex.extent = end;
         slm_order_stores();
     }
     slm_index_remove(arena->pool, head);
@@ -88,17 +44,72 @@ static bool carve(slm_arena *arena, slm_page *head, size_t skip, size_t count)
     if (rest > 0) {
         slm_index_add(arena->pool, head + skip + count, rest);
     }
-    mark_used(arena, index, count);
-    slm_owner_add_section(arena, owner, index);
     arena->pool->free_pages -= count;
+}
+
+/* The program has mapped something in the arena's way. Each time, the arena steps over twice as
+ * much, so that a vast obstacle takes few tries. */
+static bool step_over(slm_arena *arena, slm_page *head, size_t obstacle)
+{
+    size_t skip = obstacle - (size_t)(head - arena->pages);
+    size_t count = slm_min(slm_max(arena->last_step_over * 2, 1), head->slab - skip);
+
+    if (!slm_space_abandon(arena, obstacle, obstacle + count)) {
+        return false;
+    }
+    arena->last_step_over = count;
+    split(arena, head, skip, count);
+    head[skip] = (slm_page){.slab = count | SLM_RUN_TAKEN};
+    slm_runs_mark_body(arena, obstacle, count);
+    SLM_STORE(arena->page_map[obstacle], slm_entry_make(arena->owner, SLM_CLASS_INHERITED, 0));
+    return true;
+}
+
+enum carving { CARVED, REFUSED, RUNS_CHANGED };
+
+/* Where the system refuses, what is free may count against the process's limits. */
+SLM_COLD static enum carving open_pages(slm_arena *arena, slm_page *head, size_t from, size_t to)
+{
+    size_t obstacle = 0;
+    enum slm_opening result = slm_space_open(arena, from, to, &obstacle);
+
+    if (result == SLM_REFUSED && arena->grows) {
+        slm_purge_all(arena);
+        result = slm_space_open(arena, from, to, &obstacle);
+    }
+    if (result == SLM_OCCUPIED) {
+        return step_over(arena, head, obstacle) ? RUNS_CHANGED : REFUSED;
+    }
+    return result == SLM_OPENED ? CARVED : REFUSED;
+}
+
+/* Cuts pages out of a free run, and charges them to this process. Their descriptors and tag are
+ * left to the caller. */
+static enum carving carve(slm_arena *arena, slm_page *head, size_t skip, size_t count)
+{
+    slm_tables *tables = arena->tables;
+    slm_owner *owner = slm_arena_owner(arena, arena->owner);
+    size_t index = (size_t)(head - arena->pages) + skip;
+    enum carving opened = index + count > arena->page_count - arena->closed_pages
+                              ? open_pages(arena, head, index, index + count)
+                              : CARVED;
+
+    if (opened != CARVED) {
+        return opened;
+    }
+    size_t resident_end = slm_faults_look_ahead(arena, index, count, index - skip + head->slab);
+
+    split(arena, head, skip, count);
+    slm_owner_add_section(arena, owner, index);
     owner->pages += count;
     owner->peak_pages = slm_max(owner->peak_pages, owner->pages);
     tables->taken_pages += count;
     tables->peak_pages = slm_max(tables->peak_pages, tables->taken_pages);
+    slm_purge_taken(arena, index, count, resident_end);
     if (SLM_UNLIKELY(slm_heap_gauge != NULL)) {
         slm_gauge_raise(arena);
     }
-    return true;
+    return CARVED;
 }
 
 SLM_INLINE void set_tag(slm_arena *arena, size_t index, unsigned size_class, unsigned shard)
@@ -124,38 +135,43 @@ static slm_page *find_aligned(const slm_arena *arena, size_t count, size_t align
     return head;
 }
 
-SLM_INLINE size_t take_from(slm_arena *arena, slm_page *head, size_t skip, size_t count,
-                            slm_entry flags)
-{
-    size_t index = (size_t)(head - arena->pages) + skip;
-    size_t at_risk = slm_faults_at_risk(arena, count, flags);
-
-    if (count > SLM_SHORT_RUN) {
-        arena->grown_to = index + count / 2 >= arena->tables->annex.extent ? count : 0;
-    }
-    arena->faults.at_risk += at_risk;
-    if (!carve(arena, head, skip, count)) {
-        arena->faults.at_risk -= at_risk;
-        return SLM_NO_PAGE;
-    }
-    arena->page_map[index] |= flags;
-    slm_run_mark_taken(head + skip, count);
-    set_tag(arena, index, slm_run_class(count), 0);
-    return index;
-}
-
-size_t slm_runs_take(slm_arena *arena, size_t count, size_t alignment, slm_entry flags)
+/* Cuts from `least` to `*count` pages out of the best fit for `least`. Returns the first. */
+static size_t cut_best_fit(slm_arena *arena, size_t least, size_t *count, size_t alignment)
 {
     bool aligned = alignment > arena->page_mask + 1;
-    slm_page *head =
-        aligned ? find_aligned(arena, count, alignment) : slm_index_find(arena->pool, count);
 
-    if (head == NULL) {
-        return SLM_NO_PAGE;
+    for (;;) {
+        slm_page *head =
+            aligned ? find_aligned(arena, least, alignment) : slm_index_find(arena->pool, least);
+
+        if (head == NULL) {
+            return SLM_NO_PAGE;
+        }
+        size_t skip = aligned ? slm_run_skip(arena->pool, head, alignment, arena->page_shift) : 0;
+        size_t pages = slm_min(head->slab - skip, *count);
+        enum carving result = carve(arena, head, skip, pages);
+
+        if (result == CARVED) {
+            *count = pages;
+            return (size_t)(head - arena->pages) + skip;
+        }
+        if (result == REFUSED && pages == least) {
+            return SLM_NO_PAGE;
+        }
+        *count = result == REFUSED ? least : *count;
     }
-    return take_from(arena, head,
-                     aligned ? slm_run_skip(arena->pool, head, alignment, arena->page_shift) : 0,
-                     count, flags);
+}
+
+size_t slm_runs_take(slm_arena *arena, size_t count, size_t alignment, unsigned shard)
+{
+    size_t index = cut_best_fit(arena, count, &count, alignment);
+
+    if (index != SLM_NO_PAGE) {
+        slm_run_mark_head(&arena->pages[index], count);
+        slm_runs_mark_body(arena, index, count);
+        set_tag(arena, index, slm_run_class(count), shard);
+    }
+    return index;
 }
 
 size_t slm_runs_take_used(slm_arena *arena, size_t count)
@@ -163,8 +179,20 @@ size_t slm_runs_take_used(slm_arena *arena, size_t count)
     slm_page *head = slm_index_find(arena->pool, count);
 
     return head != NULL && (arena->page_map[head - arena->pages] & SLM_PAGE_DIRTY) != 0
-               ? take_from(arena, head, 0, count, 0)
+               ? slm_runs_take(arena, count, 0, 0)
                : SLM_NO_PAGE;
+}
+
+size_t slm_runs_take_stretch(slm_arena *arena, unsigned shard, size_t least, size_t *count)
+{
+    size_t index = cut_best_fit(arena, least, count, 0);
+
+    if (index != SLM_NO_PAGE) {
+        slm_run_mark_head(&arena->pages[index], *count);
+        slm_runs_mark_last(arena, index, *count);
+        set_tag(arena, index, SLM_CLASS_FREE_RUN, SLM_STRETCH_OF + shard);
+    }
+    return index;
 }
 
 size_t slm_runs_take_spares(slm_arena *arena, unsigned shard, uint32_t *pages, size_t wanted)
@@ -172,14 +200,12 @@ size_t slm_runs_take_spares(slm_arena *arena, unsigned shard, uint32_t *pages, s
     size_t left = wanted;
 
     while (left > 0) {
-        slm_page *head = slm_index_find(arena->pool, 1);
-        size_t count = head != NULL ? slm_min(head->slab, left) : 0;
+        size_t count = left;
+        size_t first = cut_best_fit(arena, 1, &count, 0);
 
-        if (count == 0 || !carve(arena, head, 0, count)) {
+        if (first == SLM_NO_PAGE) {
             break;
         }
-        size_t first = (size_t)(head - arena->pages);
-
         slm_owner_add_section(arena, slm_arena_owner(arena, arena->owner), first + count - 1);
         for (size_t index = first; index < first + count; index++) {
             slm_run_mark_taken(&arena->pages[index], 1);
@@ -193,23 +219,20 @@ size_t slm_runs_take_spares(slm_arena *arena, unsigned shard, uint32_t *pages, s
     return wanted - left;
 }
 
-static void release(slm_arena *arena, unsigned owner, size_t index, size_t count, slm_entry flags)
+/* `entry` is that of the run that the pages were part of. */
+static void release(slm_arena *arena, slm_entry entry, size_t index, size_t count, slm_entry flags)
 {
     slm_page *head = &arena->pages[index];
     slm_page *right = free_run_from(arena, index + count);
     slm_page *left = free_run_before(arena, index);
-    slm_entry *entries = &arena->page_map[index];
+    bool marked = !arena->sparse_tables || (count > 2 && slm_runs_has_marked_body(arena, index));
 
-    flags |= SLM_PAGE_DIRTY | SLM_PAGE_FREED;
-    set_all(entries, count % ENTRIES_AT_ONCE, flags);
-    for (size_t i = count % ENTRIES_AT_ONCE; i < count; i += ENTRIES_AT_ONCE) {
-        set_all(entries + i, ENTRIES_AT_ONCE, flags);
-    }
+    slm_purge_freed(arena, index, count, entry, flags);
     slm_order_stores();
-    slm_run_blank(head, count);
-    slm_arena_owner(arena, owner)->pages -= count;
+    slm_run_blank(head, marked ? count : 1);
+    slm_run_blank(head + count - 1, 1);
+    slm_arena_owner(arena, slm_entry_owner(entry))->pages -= count;
     arena->tables->taken_pages -= count;
-    arena->tables->dirty_pages += count;
     arena->pool->free_pages += count;
 
     if (right != NULL) {
@@ -223,40 +246,38 @@ static void release(slm_arena *arena, unsigned owner, size_t index, size_t count
         head = left;
     }
     slm_index_add(arena->pool, head, count);
+    slm_purge_if_due(arena);
 }
 
 void slm_runs_give(slm_arena *arena, size_t index, size_t count, slm_entry flags)
 {
-    slm_entry head = arena->page_map[index];
-
-    if (!slm_class_is_sharded(slm_entry_class(head))) {
-        arena->faults.at_risk -= slm_faults_at_risk(arena, count, head);
-    }
-    release(arena, slm_entry_owner(head), index, count, flags);
+    release(arena, arena->page_map[index], index, count, flags);
 }
 
-/* The store of the new length is what decides a resize that a kill cuts short. */
+/* In a zone, the store of the new length is what decides a resize that a kill cuts short. */
 bool slm_runs_resize(slm_arena *arena, size_t index, size_t count, slm_entry flags)
 {
-    slm_page *head = &arena->pages[index];
-    size_t have = slm_run_length(head);
+    size_t have = slm_run_length(&arena->pages[index]);
 
     if (count > have) {
         slm_page *right = free_run_from(arena, index + have);
 
-        if (right == NULL || right->slab < count - have || !carve(arena, right, 0, count - have)) {
+        if (right == NULL || right->slab < count - have ||
+            carve(arena, right, 0, count - have) != CARVED) {
             return false;
         }
-        slm_run_mark_body(right, count - have);
+        slm_run_blank(right, 1);
     }
-    arena->faults.at_risk += slm_faults_at_risk(arena, count, arena->page_map[index]) -
-                             slm_faults_at_risk(arena, have, arena->page_map[index]);
-    slm_order_stores();
-    SLM_STORE(head->slab, count | SLM_RUN_TAKEN);
-    set_tag(arena, index, slm_run_class(count), 0);
+    if (arena->sparse_tables) {
+        slm_runs_blank_body(arena, index, have);
+        slm_runs_mark_body(arena, index, count);
+    } else if (count > have) {
+        slm_run_mark_body(&arena->pages[index + have], count - have);
+    }
+    slm_runs_set_length(arena, index, count);
     if (count < have) {
         slm_order_stores();
-        release(arena, arena->owner, index + count, have - count, flags);
+        release(arena, arena->page_map[index], index + count, have - count, flags);
     }
     return true;
 }

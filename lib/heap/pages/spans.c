@@ -2,6 +2,7 @@
 
 #include "heap/arena/span.h"
 #include "heap/observe/poison.h"
+#include "heap/pages/spare_runs.h"
 #include "heap/pages/spares.h"
 #include "pool/chunk.h"
 
@@ -11,6 +12,11 @@ static size_t take_pages(slm_arena *arena, const slm_shard_ref *ref, size_t coun
 {
     if (count == 1) {
         return slm_spares_take(arena, ref);
+    }
+    if (arena->spare_runs != NULL) {
+        size_t spare = slm_spare_runs_take(arena, ref, count);
+
+        return spare != SLM_NO_PAGE ? spare : slm_spare_runs_fetch(arena, ref, count);
     }
     slm_runs_lock(arena);
     size_t head = slm_runs_take(arena, count, 0, 0);
@@ -28,6 +34,10 @@ static void give_pages(slm_arena *arena, const slm_shard_ref *ref, size_t head, 
                   (arena->page_map[head] & SLM_PAGE_FLAGS) |
                       slm_entry_make(ref->owner, SLM_CLASS_SPARE, ref->number));
         slm_spares_give(arena, ref, head);
+        return;
+    }
+    if (arena->spare_runs != NULL) {
+        slm_spare_runs_give(arena, ref, head, count);
         return;
     }
     slm_runs_lock(arena);

@@ -1,15 +1,20 @@
 #include "heap/pages/spares.h"
 
 #include "heap/memory/faults.h"
+#include "heap/pages/spare_runs.h"
 
 #include <string.h>
 
 /* Frees the oldest spares. Neighbours go as one run, which saves the index most of its work. */
-static void free_spares(slm_arena *arena, slm_shard *shard, size_t count)
+static void free_spares(slm_arena *arena, const slm_shard_ref *ref, size_t count)
 {
+    slm_shard *shard = ref->shard;
     const uint32_t *spares = shard->spares;
+    bool local = arena->spare_runs != NULL;
 
-    slm_runs_lock(arena);
+    if (!local) {
+        slm_runs_lock(arena);
+    }
     for (size_t i = 0; i < count;) {
         slm_entry poisoned = arena->page_map[spares[i]] & SLM_PAGE_POISONED;
         size_t low = spares[i];
@@ -20,20 +25,30 @@ static void free_spares(slm_arena *arena, slm_shard *shard, size_t count)
             low = slm_min(low, spares[i]);
             high = slm_max(high, spares[i]);
         }
-        slm_runs_give(arena, low, high - low + 1, arena->poisons ? poisoned : 0);
+        if (local) {
+            slm_spare_runs_give(arena, ref, low, high - low + 1);
+        } else {
+            slm_runs_give(arena, low, high - low + 1, arena->poisons ? poisoned : 0);
+        }
     }
-    slm_runs_unlock(arena);
+    if (!local) {
+        slm_runs_unlock(arena);
+    }
     shard->spare_count -= (uint32_t)count;
     memmove(shard->spares, spares + count, shard->spare_count * sizeof *spares);
 }
 
 void slm_shard_free_spares(slm_arena *arena, const slm_shard_ref *ref)
 {
-    if (SLM_LOAD(ref->shard->spare_count) == 0) {
+    if (arena->spare_runs != NULL ? !slm_shard_is_open(ref)
+                                  : SLM_LOAD(ref->shard->spare_count) == 0) {
         return;
     }
     slm_shard_lock(arena, ref);
-    free_spares(arena, ref->shard, ref->shard->spare_count);
+    free_spares(arena, ref, ref->shard->spare_count);
+    if (arena->spare_runs != NULL) {
+        slm_spare_runs_free(arena, ref);
+    }
     ref->shard->pages_fetched = 0;
     slm_shard_unlock(arena, ref);
 }
@@ -53,16 +68,21 @@ void slm_shards_free_spares(slm_arena *arena)
 static bool fetch_spares(slm_arena *arena, const slm_shard_ref *ref)
 {
     slm_shard *shard = ref->shard;
-
-    slm_runs_lock(arena);
-    size_t most =
-        arena->poisons ? 1 : slm_min(SLM_LARGEST_BATCH, arena->pool->free_pages / 256 + 1);
+    size_t left = slm_arena_is_tight(arena) ? SLM_LOAD(arena->pool->free_pages) : SIZE_MAX;
+    size_t most = slm_min(slm_min(left / 256, slm_arena_idle_share(arena) / 8) + 1,
+                          arena->poisons ? 1 : SLM_LARGEST_BATCH);
     size_t wanted = slm_min(shard->pages_fetched / SLM_PAGES_PER_SPARE + 1, most);
 
     shard->pages_fetched =
         (uint32_t)slm_min(shard->pages_fetched + wanted, SLM_LARGEST_BATCH * SLM_PAGES_PER_SPARE);
-    shard->spare_count = (uint32_t)slm_runs_take_spares(arena, ref->number, shard->spares, wanted);
-    slm_runs_unlock(arena);
+    if (arena->spare_runs != NULL) {
+        shard->spare_count = (uint32_t)slm_spare_runs_take_pages(arena, ref, shard->spares, wanted);
+    } else {
+        slm_runs_lock(arena);
+        shard->spare_count =
+            (uint32_t)slm_runs_take_spares(arena, ref->number, shard->spares, wanted);
+        slm_runs_unlock(arena);
+    }
     for (size_t end = shard->spare_count, count = 1;
          count <= end;) { /* each stretch of neighbours */
         if (count < end && shard->spares[end - count - 1] == shard->spares[end - 1] + count) {
@@ -90,8 +110,8 @@ void slm_spares_give(slm_arena *arena, const slm_shard_ref *ref, size_t index)
 
     shard->spares[shard->spare_count++] = (uint32_t)index;
     if (SLM_UNLIKELY((arena->page_map[index] & SLM_PAGE_POISONED) != 0)) {
-        free_spares(arena, shard, shard->spare_count);
+        free_spares(arena, ref, shard->spare_count);
     } else if (shard->spare_count == SLM_MOST_SPARES) {
-        free_spares(arena, shard, SLM_MOST_SPARES / 2);
+        free_spares(arena, ref, SLM_MOST_SPARES / 2);
     }
 }

@@ -33,10 +33,10 @@ static void expect_refusal_and_recovery(size_t least)
 void under_an_address_space_limit(void)
 {
     restart_under_limit(RLIMIT_AS);
-    /* The arena must leave room for the program's own mappings. */
-    EXPECT(mmap(NULL, LIMIT / 4, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED);
     exiting_threads_return_their_caches();
-    expect_refusal_and_recovery(LIMIT / 100 * 45);
+    expect_refusal_and_recovery(LIMIT / 100 * 70);
+    /* What the arena has used and freed is there for the program's own mappings. */
+    EXPECT(mmap(NULL, LIMIT / 2, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED);
 }
 
 void under_a_data_limit(void)
@@ -133,9 +133,9 @@ static void *work_under_the_filter(void *is_main)
 void only_documented_system_calls(void)
 {
     const int calls[] = {
-        SYS_mprotect,     SYS_madvise,         MAP_CALL,          SYS_munmap,
-        SYS_futex,        SYS_membarrier,      SYS_gettid,        SYS_getpid,
-        SYS_tgkill,       SYS_sched_yield,     SYS_clock_gettime,
+        SYS_mprotect,     SYS_madvise,         MAP_CALL,        SYS_munmap,
+        SYS_futex,        SYS_membarrier,      SYS_gettid,      SYS_getpid,
+        SYS_mremap,       SYS_tgkill,          SYS_sched_yield, SYS_clock_gettime,
 #ifdef SYS_clock_gettime64
         SYS_futex_time64, SYS_clock_gettime64,
 #endif

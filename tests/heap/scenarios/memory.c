@@ -86,24 +86,80 @@ void an_array_that_moves_leaves_no_pages_behind(void)
     free(array);
 }
 
-/* The pauses are counted, not timed: a busy machine only gives the heap longer. Every one of these
- * calls hits the thread's cache. */
-static void expect_to_shrink_in_ten_seconds(size_t goal)
+/* Nothing is called after the last free. */
+void a_spike_goes_back_by_itself(void)
 {
-    for (size_t i = 0; i < 10 * PAUSES_PER_SECOND && resident_bytes() > goal; i++) {
-        free_chain(take_chain(100, 10));
-        usleep(PAUSE_MICROSECONDS);
+    size_t before = resident_bytes();
+
+    for (size_t i = 0; i < 2; i++) {
+        spike(256 * MIB);
+        EXPECT_AT_MOST(resident_bytes(), before + 16 * MIB);
     }
-    EXPECT_AT_MOST(resident_bytes(), goal);
     EXPECT_SAME(status_bytes("Threads:") / KIB, 1);
 }
 
-void a_spike_goes_back_by_itself(void)
+/* Returns the resident bytes from before the loop. */
+static size_t show_reuse(size_t bytes)
 {
-    size_t goal = resident_bytes() + 1024 * MIB / 10;
+    size_t before = resident_bytes();
 
-    spike(1024 * MIB);
-    expect_to_shrink_in_ten_seconds(goal);
+    for (size_t laps = 0; resident_bytes() < before + bytes / 4 * 3; laps++) {
+        EXPECT_AT_MOST(laps, 20); /* three, unless the machine is so busy that evidence expires */
+        free_chain(take_chain(KIB, bytes / KIB));
+    }
+    return before;
+}
+
+void a_larger_spike_goes_back_after_a_loop(void)
+{
+    size_t before = show_reuse(48 * MIB);
+
+    spike(512 * MIB);
+    EXPECT_AT_MOST(resident_bytes(), before + 16 * MIB);
+}
+
+/* The pauses are counted, not timed: a busy machine only gives the heap longer. */
+static void expect_to_shrink_in_ten_seconds(size_t goal, size_t calls)
+{
+    for (size_t i = 0; i < 10 * PAUSES_PER_SECOND && resident_bytes() > goal; i++) {
+        free_chain(take_chain(100, calls));
+        usleep(PAUSE_MICROSECONDS);
+    }
+    EXPECT_AT_MOST(resident_bytes(), goal);
+}
+
+/* Every one of the later calls hits the thread's cache. */
+void what_a_loop_kept_goes_back_when_it_is_over(void)
+{
+    expect_to_shrink_in_ten_seconds(show_reuse(48 * MIB) + 8 * MIB, 10);
+    EXPECT_SAME(status_bytes("Threads:") / KIB, 1);
+}
+
+static void expect_the_thread_to_shrink_and_end(size_t goal)
+{
+    EXPECT_SAME(status_bytes("Threads:") / KIB, 2);
+    for (size_t i = 0; i < 60 * PAUSES_PER_SECOND && status_bytes("Threads:") > KIB; i++) {
+        usleep(PAUSE_MICROSECONDS);
+    }
+    EXPECT_SAME(status_bytes("Threads:") / KIB, 1);
+    EXPECT_AT_MOST(resident_bytes(), goal);
+}
+
+void the_background_thread_returns_it_while_idle(void)
+{
+    EXPECT_SAME(status_bytes("Threads:") / KIB, 1);
+    size_t goal = show_reuse(48 * MIB) + 4 * MIB;
+    pid_t child = fork();
+
+    if (child == 0) {
+        free_chain(take_chain(KIB, 48 * KIB));
+    }
+    expect_the_thread_to_shrink_and_end(goal);
+    expect_sound_heap();
+    if (child == 0) {
+        _exit(0);
+    }
+    expect_child_success(child);
 }
 
 /* Each hole takes a system call of its own. */
@@ -120,7 +176,7 @@ void a_spike_with_survivors_goes_back_too(void)
     for (size_t i = 0; i < COUNT(doomed); i++) {
         free(doomed[i]);
     }
-    expect_to_shrink_in_ten_seconds(goal);
+    EXPECT_AT_MOST(resident_bytes(), goal);
 }
 
 static void steady_round(void)
@@ -145,6 +201,31 @@ void a_steady_loop_does_not_refault(void)
         steady_round();
     }
     EXPECT_AT_MOST(page_faults() - before, 256);
+}
+
+/* On a busy machine evidence can expire between two laps, so any three in a row will do. */
+static void expect_quiet_laps(size_t size, size_t count)
+{
+    for (size_t laps = 0, quiet = 0; quiet < 3; laps++) {
+        size_t before = page_faults();
+        chain blocks = take_chain(size, count);
+
+        for (char *block = blocks.first; block != NULL; block = *(char **)block) {
+            memset(block + sizeof block, 1, size - sizeof block);
+        }
+        free_chain(blocks);
+        quiet = page_faults() - before < 64 ? quiet + 1 : 0;
+        EXPECT_MSG(laps < 20, "%zu blocks of %zu bytes keep faulting", count, size);
+    }
+    malloc_trim(0);
+}
+
+void larger_loops_stop_refaulting_too(void)
+{
+    expect_quiet_laps(40 * MIB, 1);
+    expect_quiet_laps(6 * MIB, 4);
+    expect_quiet_laps(20 * KIB, 2000);
+    expect_quiet_laps(500, 80000);
 }
 
 static void expect_zero_after_trim(bool lock_a_page)
@@ -192,6 +273,16 @@ void calloc_is_zero_where_madvise_fails(void)
     make_call_fail(SYS_madvise, EINVAL);
     expect_zero_after_trim(false);
     expect_zero_when_vast(false);
+}
+
+/* The filter comes after the heap has seen the advice work. */
+void calloc_is_zero_where_madvise_is_ignored(void)
+{
+    expect_zero_after_trim(false);
+    make_call_fail(SYS_madvise, 0);
+    expect_zero_after_trim(false);
+    expect_zero_when_vast(false);
+    expect_sound_heap();
 }
 
 void calloc_is_zero_where_pages_are_locked(void)
@@ -283,22 +374,4 @@ void prefault_can_lock(void)
 {
     EXPECT_AT_MOST(2 * MIB, status_bytes("VmLck:"));
     EXPECT(mapping_has_flag(must_malloc(MIB), "lo"));
-}
-
-static bool deep_pages_are_advised_huge(void)
-{
-    return mapping_has_flag((char *)must_malloc(64 * MIB) + 32 * MIB, "hg");
-}
-
-void huge_pages_can_be_asked_for(void)
-{
-    bool kernel_has_them = access("/sys/kernel/mm/transparent_hugepage", F_OK) == 0;
-
-    EXPECT(!mapping_has_flag(must_malloc(100), "hg"));
-    EXPECT(deep_pages_are_advised_huge() == kernel_has_them);
-}
-
-void huge_pages_can_be_declined(void)
-{
-    EXPECT(!deep_pages_are_advised_huge());
 }

@@ -1,0 +1,390 @@
+#include "heap/memory/space.h"
+
+#include "os/raw.h"
+#include "os/system.h"
+
+#include <errno.h>
+#include <sys/auxv.h>
+#include <sys/resource.h>
+
+#define READ_WRITE (PROT_READ | PROT_WRITE)
+#define PRIVATE    (MAP_PRIVATE | MAP_ANONYMOUS)
+#define MOST_GAPS  250U
+#define PLACES     4U /* that are tried for the default arena */
+
+/* Free pages that are not usable yet, in address order. */
+typedef struct gap {
+    size_t from;
+    size_t to;
+} gap;
+
+typedef struct gap_list {
+    size_t count;
+    gap at[MOST_GAPS];
+} gap_list;
+
+static struct {
+    bool tables_reserved;
+    size_t set_up_pages; /* whose descriptors and entries can be used */
+    /* A change goes to the other list, so a fork finds a whole one whenever it comes. */
+    gap_list *gaps;
+    gap_list lists[2];
+} space;
+
+/* Before Linux 4.17 the address is only a hint. */
+static bool map_at(uintptr_t from, size_t size, int flags)
+{
+    void *got = slm_raw_mmap((void *)from, size, READ_WRITE, flags | MAP_FIXED_NOREPLACE, -1, 0);
+
+    if (got != MAP_FAILED && got != (void *)from) {
+        slm_raw_munmap(got, size);
+        errno = EEXIST;
+    }
+    return got == (void *)from;
+}
+
+/* A mapping that the kernel accounts for can make fork fail. So only a trial is accounted for,
+ * which has the kernel refuse just the blocks that it refuses to glibc. */
+static bool open_range(bool reserved, uintptr_t from, uintptr_t to, int advice)
+{
+    size_t size = to - from;
+
+    if (from >= to) {
+        return true;
+    }
+    if (reserved) {
+        if (slm_raw_mprotect((void *)from, size, READ_WRITE) != 0) {
+            return false;
+        }
+        slm_raw_madvise((void *)from, size, MADV_DODUMP);
+        return true;
+    }
+    if (size >= SLM_TRIAL_BYTES &&
+        (!map_at(from, size, PRIVATE) || slm_raw_munmap((void *)from, size) != 0)) {
+        return false;
+    }
+    if (!map_at(from, size, PRIVATE | MAP_NORESERVE)) {
+        return false;
+    }
+    slm_raw_madvise((void *)from, size, advice);
+    return true;
+}
+
+static size_t length_with_tables(size_t size)
+{
+    return slm_align_up(size, slm_page_size()) +
+           slm_tables_lay_out(size, slm_page_shift(), false).size;
+}
+
+slm_reservation slm_space_reserve(size_t size)
+{
+    size_t length = length_with_tables(size);
+
+    /* A shard names its spare pages in 32 bits. */
+    if (length < size || size > SIZE_MAX - slm_page_size() ||
+        (uint64_t)size >> slm_page_shift() > UINT32_MAX) {
+        return (slm_reservation){0};
+    }
+    return (slm_reservation){slm_raw_map_blank(length, PROT_NONE), size, length};
+}
+
+/* Opens what formatting writes to: the pool's header, its last descriptor, and the tables. */
+static bool format(slm_arena *arena, slm_reservation place, bool reserved)
+{
+    unsigned page_shift = slm_page_shift();
+    size_t page_size = (size_t)1 << page_shift;
+    slm_tables_layout layout = slm_tables_lay_out(place.size, page_shift, false);
+    uintptr_t base = (uintptr_t)place.base;
+    uintptr_t tables = base + place.length - layout.size;
+    slm_geometry geometry;
+
+    if (!slm_geometry_of(0, place.size, page_shift, &geometry)) {
+        return false;
+    }
+    size_t last = geometry.descriptors + (geometry.page_count - 1) * sizeof(slm_page);
+    const uintptr_t parts[][2] = {
+        {base, base + page_size},
+        {base + slm_max(slm_align_down(last, page_size), page_size), base + geometry.start},
+        {tables, tables + slm_align_up(layout.page_map + sizeof(slm_entry), page_size)}};
+
+    for (size_t i = 0; i < SLM_COUNT(parts); i++) {
+        if (!open_range(reserved, parts[i][0], parts[i][1], MADV_NOHUGEPAGE)) {
+            while (!reserved && i-- > 0) {
+                slm_raw_munmap((void *)parts[i][0], parts[i][1] - parts[i][0]);
+            }
+            return false;
+        }
+    }
+    slm_pool *pool = slm_pool_format(place.base, place.size, page_shift, true);
+
+    slm_arena_format(pool, false);
+    slm_arena_attach(arena, pool);
+    arena->tables->annex.blank_bodies = 1;
+    arena->sparse_tables = true;
+    arena->grows = !reserved;
+    arena->closed_pages = arena->page_count;
+    space.tables_reserved = reserved;
+    space.set_up_pages = 1;
+    space.gaps = &space.lists[0];
+    space.gaps->at[0] = (gap){0, arena->page_count};
+    space.gaps->count = 1;
+    return true;
+}
+
+bool slm_space_format(slm_arena *arena, slm_reservation place)
+{
+    slm_raw_madvise(place.base, place.length, MADV_DONTDUMP);
+    slm_raw_madvise(place.base, place.length, MADV_NOHUGEPAGE);
+    if (!format(arena, place, true)) {
+        slm_raw_munmap(place.base, place.length);
+        return false;
+    }
+    if (arena->advice != MADV_NOHUGEPAGE) {
+        slm_raw_madvise((void *)arena->start, arena->span, arena->advice);
+    }
+    return true;
+}
+
+/* In 128ths of the address space, programs end by 0x66 and the kernel's mappings come down from
+ * about 0x7f, or up from 0x2a. V8 and Go choose addresses below 0x40. The first stack, on which the
+ * auxiliary vector's bytes lie, shows how large the address space is. */
+static bool format_far_away(slm_arena *arena)
+{
+    uintptr_t stack = getauxval(AT_RANDOM);
+    size_t unit = (size_t)1 << (slm_high_bit(stack | 1U << 30) - 6);
+
+    for (unsigned attempt = 0; sizeof(void *) == 8 && attempt < PLACES; attempt++) {
+        uintptr_t offset = slm_align_down((uintptr_t)slm_random_seed() % (4 * unit), SLM_HUGE_PAGE);
+        slm_reservation place = {(void *)(0x66 * unit + offset), 8 * unit,
+                                 length_with_tables(8 * unit)};
+
+        if (format(arena, place, false)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* The range that the kernel is asked for must fit under a limit, beside all that is mapped. */
+static uint64_t address_space_to_ask_for(void)
+{
+    uint64_t size = sizeof(void *) == 4 ? (uint64_t)3072 * SLM_MIB : (uint64_t)SLM_MIB << 18;
+    struct rlimit limit;
+
+    return syscall(SYS_prlimit64, 0, RLIMIT_AS, NULL, &limit) == 0 && limit.rlim_cur < size
+               ? limit.rlim_cur
+               : size;
+}
+
+/* With 32 bits, or under a sanitizer, the kernel finds the range, and gets its pages back at once.
+ * It then fills the range from the top, and the arena does from the bottom. */
+bool slm_space_format_default(slm_arena *arena)
+{
+    slm_reservation place = {0};
+
+    if (format_far_away(arena)) {
+        return true;
+    }
+    for (size_t size = (size_t)address_space_to_ask_for();
+         place.base == NULL && size >= SLM_MIB / 4; size -= size / 8) {
+        place = slm_space_reserve(slm_align_down(size, slm_page_size()));
+    }
+    if (place.base == NULL || !slm_space_format(arena, place)) {
+        return false;
+    }
+    arena->grows = slm_raw_munmap((void *)arena->start, arena->span) == 0;
+    return true;
+}
+
+static bool extend_table(const slm_arena *arena, const void *from, const void *to, uintptr_t end)
+{
+    size_t page_size = arena->page_mask + 1;
+
+    return open_range(space.tables_reserved, slm_align_up((uintptr_t)from, page_size),
+                      slm_min(slm_align_up((uintptr_t)to, page_size), end), MADV_NOHUGEPAGE) ||
+           errno == EEXIST; /* an earlier try got this far */
+}
+
+/* One descriptor more than pages: the first of the free run that follows them. */
+static bool open_tables(slm_arena *arena, size_t pages)
+{
+    size_t from = space.set_up_pages;
+    size_t to = slm_min(pages + 1, arena->page_count);
+    uintptr_t last = slm_align_down((uintptr_t)(arena->pool->last - 1), arena->page_mask + 1);
+
+    if (to > from &&
+        (!extend_table(arena, &arena->pages[from], &arena->pages[to], last) ||
+         !extend_table(arena, &arena->page_map[from], &arena->page_map[to], UINTPTR_MAX))) {
+        return false;
+    }
+    space.set_up_pages = slm_max(from, to);
+    SLM_STORE(arena->open_span, slm_max(arena->open_span, pages << arena->page_shift));
+    return true;
+}
+
+static gap_list *other_list(void)
+{
+    return &space.lists[space.gaps == &space.lists[0]];
+}
+
+static void switch_lists(slm_arena *arena)
+{
+    slm_order_stores();
+    space.gaps = other_list();
+    slm_order_stores();
+    arena->closed_pages = space.gaps->count > 0 ? arena->page_count - space.gaps->at[0].from : 0;
+}
+
+static void replace_gaps(slm_arena *arena, size_t first, size_t count, gap with)
+{
+    gap_list *next = other_list();
+
+    next->count = 0;
+    for (size_t number = 0; number <= space.gaps->count; number++) {
+        if (number == first && with.from < with.to) {
+            next->at[next->count++] = with;
+        }
+        if (number < space.gaps->count && number - first >= count) {
+            next->at[next->count++] = space.gaps->at[number];
+        }
+    }
+    switch_lists(arena);
+}
+
+/* The first gap that ends after that page. */
+static size_t find_gap(size_t page)
+{
+    size_t number = 0;
+
+    while (number < space.gaps->count && space.gaps->at[number].to <= page) {
+        number++;
+    }
+    return number;
+}
+
+/* Opens a gap's pages up to `to`. The pages come first, so that a refusal leaves nothing mapped. */
+static bool open_front(slm_arena *arena, size_t number, size_t to)
+{
+    gap whole = space.gaps->at[number];
+    unsigned char *data = slm_arena_data(arena, whole.from);
+    size_t size = (to - whole.from) << arena->page_shift;
+
+    if (!open_range(!arena->grows, (uintptr_t)data, (uintptr_t)data + size, arena->advice)) {
+        return false;
+    }
+    if (!open_tables(arena, to)) {
+        if (arena->grows) {
+            slm_raw_munmap(data, size);
+        }
+        errno = ENOMEM;
+        return false;
+    }
+    replace_gaps(arena, number, 1, (gap){to, whole.to});
+    return true;
+}
+
+/* Small steps while the heap is small, for the sake of mlockall, and then whole huge pages. */
+static size_t with_a_step_ahead(const slm_arena *arena, size_t to)
+{
+    size_t bytes = to << arena->page_shift;
+    size_t step = slm_min(slm_max(bytes / 8, SLM_LEAST_STEP), SLM_MOST_STEP);
+    uintptr_t end = arena->start + bytes + step;
+
+    if (bytes > 2 * SLM_HUGE_PAGE || arena->advice == MADV_HUGEPAGE) {
+        end = slm_align_up(end, SLM_HUGE_PAGE);
+    }
+    return slm_arena_index(arena, (void *)end);
+}
+
+static enum slm_opening open_gap(slm_arena *arena, size_t number, size_t to, size_t *obstacle)
+{
+    size_t end = space.gaps->at[number].to;
+
+    to = slm_min(to, end);
+    if (open_front(arena, number, slm_min(slm_max(with_a_step_ahead(arena, to), to), end))) {
+        return SLM_OPENED;
+    }
+    for (size_t from = space.gaps->at[number].from, step = to - from; from < to;) {
+        step = slm_min(step, to - from);
+        if (open_front(arena, number, from + step)) {
+            from += step;
+        } else if (errno != EEXIST) {
+            return SLM_REFUSED;
+        } else if ((step /= 2) == 0) {
+            *obstacle = from;
+            return SLM_OCCUPIED;
+        }
+    }
+    return SLM_OPENED;
+}
+
+enum slm_opening slm_space_open(slm_arena *arena, size_t from, size_t to, size_t *obstacle)
+{
+    int saved = errno;
+    enum slm_opening result = SLM_OPENED;
+    size_t number = find_gap(from);
+
+    while (result == SLM_OPENED && number < space.gaps->count && space.gaps->at[number].from < to) {
+        result = open_gap(arena, number, to, obstacle);
+    }
+    errno = saved;
+    return result;
+}
+
+bool slm_space_is_open(const slm_arena *arena, size_t index)
+{
+    if (index < arena->page_count - arena->closed_pages) {
+        return true;
+    }
+    size_t number = find_gap(index);
+
+    return number == space.gaps->count || index < space.gaps->at[number].from;
+}
+
+bool slm_space_abandon(slm_arena *arena, size_t obstacle, size_t to)
+{
+    int saved = errno;
+    bool opened = open_tables(arena, to);
+
+    for (size_t number = find_gap(obstacle);
+         opened && number < space.gaps->count && space.gaps->at[number].from < to;) {
+        replace_gaps(arena, number, 1, (gap){to, space.gaps->at[number].to});
+    }
+    errno = saved;
+    return opened;
+}
+
+/* The pages lie before gap `number`, and after the one before it. */
+static void unmap(slm_arena *arena, size_t number, gap pages)
+{
+    bool joins_left = number > 0 && space.gaps->at[number - 1].to == pages.from;
+    bool joins_right = number < space.gaps->count && space.gaps->at[number].from == pages.to;
+
+    if (!joins_left && !joins_right && space.gaps->count == MOST_GAPS) {
+        return;
+    }
+    replace_gaps(arena, number - joins_left, (size_t)joins_left + joins_right,
+                 (gap){joins_left ? space.gaps->at[number - 1].from : pages.from,
+                       joins_right ? space.gaps->at[number].to : pages.to});
+    if (slm_raw_munmap(slm_arena_data(arena, pages.from), (pages.to - pages.from)
+                                                              << arena->page_shift) != 0) {
+        switch_lists(arena);
+    }
+}
+
+void slm_space_close(slm_arena *arena, size_t from, size_t to, size_t least)
+{
+    int saved = errno;
+
+    while (arena->grows && from < to) {
+        size_t number = find_gap(from);
+        gap next = number < space.gaps->count ? space.gaps->at[number] : (gap){to, to};
+        size_t end = slm_min(next.from, to);
+
+        if (end >= from + least) {
+            unmap(arena, number, (gap){from, end});
+        }
+        from = next.to;
+    }
+    errno = saved;
+}
