@@ -195,6 +195,18 @@ bool slm_liveness_is_unpinned_user(const slm_attachment *zone, slm_token token)
            slm_process_maps(token, zone->base);
 }
 
+bool slm_liveness_has_unpinned_user(const slm_attachment *zone)
+{
+    for (unsigned i = 0; i < SLM_PROCESS_TABLE_SLOTS; i++) {
+        slm_token token = SLM_LOAD(table_of(zone)[i]);
+
+        if (token != 0 && slm_liveness_is_unpinned_user(zone, token)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* Between a verdict and the takeover, a new process could get the dead one's pid and the lock, and
  * be robbed. So the lock is marked while we hold the dead one's byte, and taken at the next try.
  */

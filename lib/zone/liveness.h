@@ -26,5 +26,7 @@ void slm_liveness_leave(slm_member *member);
 /* The first release knew no pin but a mapping, so on overlayfs its processes hold no lock. There,
  * another process that is seen to have the zone mapped is alive all the same. */
 bool slm_liveness_is_unpinned_user(const slm_attachment *zone, slm_token token);
+/* Whether the process table has such a one. */
+bool slm_liveness_has_unpinned_user(const slm_attachment *zone);
 
 #endif

@@ -2,6 +2,7 @@
 
 #include "pool/repair.h"
 #include "zone/bytelock.h"
+#include "zone/liveness.h"
 #include "zone/stamp.h"
 
 static bool is_sound(const slm_pool *pool, slm_text *why)
@@ -74,7 +75,8 @@ enum slm_zone_code slm_users_enter(const slm_attachment *zone, const slm_zone_re
     enum slm_zone_code code = SLM_ZONE_OK;
 
     slm_bytelock_wait(zone->fd, SLM_BYTE_OPENING);
-    if (!zone->created && slm_bytelock_take(zone->fd, SLM_BYTE_USERS)) {
+    if (!zone->created && slm_bytelock_take(zone->fd, SLM_BYTE_USERS) &&
+        !slm_liveness_has_unpinned_user(zone)) {
         code = enter_first(zone, request, why);
     }
     if (code == SLM_ZONE_OK) {

@@ -4,6 +4,7 @@
 #include "support/random.h"
 #include "zone/fixture.h"
 #include "zone/header.h"
+#include "zone/zone.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -188,6 +189,29 @@ static void holder_has_closed_all_descriptors(void)
     create(zone_name);
     closefrom(STDERR_FILENO + 1);
     expect_safe_until_killed(start_holder(close_descriptors, stay));
+}
+
+/* As the first release is on overlayfs once it has closed its descriptors: no lock shows it. */
+static void lose_all_locks(void)
+{
+    slm_zone_request request = {.name = zone_name};
+    slm_text quiet = slm_text_in(NULL, 0);
+    slm_attachment again;
+
+    if (on_overlay) {
+        slm_zone_close(zone);
+        EXPECT(slm_zone_attach(&request, &again, &quiet) == SLM_ZONE_OK);
+    }
+    closefrom(STDERR_FILENO + 1);
+}
+
+static void holder_of_the_first_release(void)
+{
+    create(zone_name);
+    pid_t holder = start_holder(lose_all_locks, stay);
+
+    become(slm_lock_token());
+    expect_safe_until_killed(holder);
 }
 
 /* No way leads to the file any more, so the pid has to decide. */
@@ -437,6 +461,7 @@ static const struct {
     SCENARIO(holder_execs),
     SCENARIO(holder_leaves_a_child),
     SCENARIO(holder_has_closed_all_descriptors),
+    SCENARIO(holder_of_the_first_release),
     SCENARIO(anonymous_zone_without_its_descriptor),
     SCENARIO(holder_from_a_raw_fork),
     SCENARIO(holder_without_a_byte_lock),

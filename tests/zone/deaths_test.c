@@ -24,6 +24,7 @@ Test(deaths, on_overlayfs)
     run_scenario("holder_execs overlay");
     run_scenario("holder_leaves_a_child overlay");
     run_scenario("holder_has_closed_all_descriptors overlay");
+    run_scenario("holder_of_the_first_release overlay");
     run_scenario("holder_from_a_raw_fork overlay");
     run_scenario("holder_without_a_byte_lock overlay");
     run_scenario("holder_closes_the_zone overlay");

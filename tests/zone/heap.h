@@ -13,7 +13,7 @@ static char refusal[512];
 
 static inline enum slm_zone_code try_to_join_heap(void)
 {
-    slm_zone_request request = slm_membership_request(zone_name, ZONE_SIZE);
+    slm_zone_request request = slm_membership_request(zone_name, ZONE_SIZE, false);
     slm_text why = slm_text_in(refusal, sizeof refusal);
 
     return slm_membership_join(&arena, &membership, &request, false, &why);
