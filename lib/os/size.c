@@ -22,7 +22,7 @@ const char *slm_skip_blanks(const char *at)
             at += 1;
         } else if (slm_after(at, "\xc2\xa0") != NULL) {
             at += 2;
-        } else if (slm_after(at, "\xe2\x80\xaf") != NULL) {
+        } else if (slm_after(at, "\xe2\x80\xaf") != NULL || slm_after(at, "\xef\xbb\xbf") != NULL) {
             at += 3;
         } else {
             return at;

@@ -7,7 +7,8 @@
 /* Reads "64m", "64 MiB", "1.5g" or plain bytes. Returns NULL, or why the text is no size. */
 const char *slm_size_parse(const char *text, size_t *size);
 
-/* Blanks include a Windows line end and the no-break spaces that come with pasted text. */
+/* Blanks include a Windows line end and byte-order mark, and the no-break spaces that come with
+ * pasted text. */
 const char *slm_skip_blanks(const char *at);
 
 typedef struct slm_size_text {

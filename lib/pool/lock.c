@@ -134,12 +134,23 @@ static struct timespec time_after(unsigned milliseconds)
     return when;
 }
 
+static bool has_passed(struct timespec deadline)
+{
+    struct timespec now = time_after(0);
+
+    return now.tv_sec != deadline.tv_sec ? now.tv_sec > deadline.tv_sec
+                                         : now.tv_nsec > deadline.tv_nsec;
+}
+
 /* Tries for the lock for that long, asleep between tries. */
 static bool wait_a_while(slm_pool *pool, slm_token token, unsigned milliseconds)
 {
     struct timespec deadline = time_after(milliseconds);
 
-    while (!spin(pool, token)) {
+    for (bool slept = false; !spin(pool, token); slept = true) {
+        if (slept && has_passed(deadline)) { /* on a busy lock every sleep may be cut short */
+            return false;
+        }
         __atomic_fetch_add(&pool->wait, 1, __ATOMIC_SEQ_CST);
         if (try_lock(pool, token)) {
             stop_sleeping(pool);

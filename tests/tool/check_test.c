@@ -199,3 +199,12 @@ Test(check, random_damage_to_a_heap)
 {
     survive_random_damage("heap", 3);
 }
+
+Test(check, a_busy_dictionary_is_not_called_damaged)
+{
+    expect_output("slabmalloc create --dict ./z 1m", "");
+    start_ready("PID", "\"$TENANT\" lock-dict ./z $(slabmalloc stat ./z --json | "
+                       "jq -r .pools[0].address) wake");
+    expect("slabmalloc dict ./z get k --wait 0.5", 3, "", "*very busy*");
+    expect_output("slabmalloc check ./z --wait 0.1", "./z: sound\n");
+}

@@ -30,7 +30,7 @@ Test(numbers, counts)
     EXPECT_ALL("slabmalloc plan --blocks \"$TEXT\" --block 4k --page-size 4k" FIELD("entries"), 0,
                {"100k", "100000"}, {"1e5", "100000"}, {"1E+05", "100000"}, {"100,000", "100000"},
                {"100_000", "100000"}, {"100\u202f000", "100000"}, {"0.25M", "250000"},
-               {" 1.5 k\r\n", "1500"}, {"+7", "7"}, {"12.0", "12"}, {"010", "10"});
+               {" 1.5 k\r\n", "1500"}, {"\ufeff+7", "7"}, {"12.0", "12"}, {"010", "10"});
     EXPECT_ALL("slabmalloc plan --blocks \"$TEXT\" --block 8", 2, {"0x1000", "*hexadecimal*"},
                {"1,5", "*comma is ambiguous*"}, {"1,500k", "*comma is ambiguous*"},
                {"100.000", "*point * is ambiguous*"}, {"1.5", "*not a whole number*"},

@@ -1,5 +1,5 @@
 /* Something to inspect. Does each of its arguments in turn; see `actions`. */
-#include "pool/layout.h"
+#include "pool/lock.h"
 #include "slabmalloc.h"
 #include "support/expect.h"
 #include "support/random.h"
@@ -144,6 +144,17 @@ static void map_foreign_pool(char **words)
     zone[(lock + 1) * word] = 3;
 }
 
+/* To a waiter this looks like a crowd that always gets the lock first. */
+static void wake_for_ever(char **words)
+{
+    (void)words;
+    announce();
+    for (;;) {
+        slm_lock_wake(pool);
+        usleep(50);
+    }
+}
+
 static void hide(char **words)
 {
     (void)words;
@@ -164,6 +175,7 @@ static const struct action {
     {"lock", 0, lock_and_disturb},
     {"lock-dict", 2, lock_dictionary},
     {"foreign", 2, map_foreign_pool},
+    {"wake", 0, wake_for_ever},
     {"hide", 0, hide},
     {"wait", 0, wait_for_ever},
 };
