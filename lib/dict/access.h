@@ -31,9 +31,22 @@ SLM_INLINE slm_dict_status slm_dict_leave(const slm_dict *dict, slm_dict_status 
 /* What a call does on its way to the key, as in OpenResty. */
 enum slm_lookup {
     SLM_PEEK,  /* nothing */
-    SLM_TOUCH, /* makes the entry the newest */
+    SLM_TOUCH, /* makes the entry the newest, unless it has expired */
     SLM_SWEEP  /* that too, after removing up to two expired entries from the old end */
 };
+
+SLM_INLINE void slm_call_find(slm_call *call, enum slm_lookup lookup)
+{
+    slm_dict_entry *entry = slm_dict_find(call->dict, call->hash, call->key, call->key_length);
+
+    call->entry = entry;
+    call->live = entry != NULL && !slm_call_expired(call, entry);
+    if (call->live && lookup != SLM_PEEK) {
+        slm_lru_touch(call->dict, entry);
+    } else if (!call->live && entry != NULL && slm_is_discarded(entry)) {
+        call->entry = NULL;
+    }
+}
 
 /* On SLM_DICT_OK the lock is held, until slm_dict_leave. */
 SLM_INLINE slm_dict_status slm_call_begin(slm_call *call, const slm_dict *dict, const void *key,
@@ -54,14 +67,27 @@ SLM_INLINE slm_dict_status slm_call_begin(slm_call *call, const slm_dict *dict, 
     if (lookup == SLM_SWEEP && dict->deadlines[1] != 0) {
         slm_call_sweep(call, SLM_SWEPT_PER_CALL);
     }
-    call->entry = slm_dict_find(dict, call->hash, key, key_length);
-    if (call->entry != NULL) {
-        if (lookup != SLM_PEEK) {
-            slm_lru_touch(dict, call->entry);
-        }
-        call->live = !slm_call_expired(call, call->entry);
-    }
+    slm_call_find(call, lookup);
     return SLM_DICT_OK;
+}
+
+/* Lets others have the lock for a moment. The second then looks for the key again, as a call must
+ * after SLM_DICT_AGAIN. If either returns false, the dictionary is damaged and the lock not held.
+ */
+bool slm_call_pause(slm_call *call);
+bool slm_call_restart(slm_call *call);
+
+/* slm_dict_leave, after freeing the rest of a discarded list, with pauses. */
+slm_dict_status slm_call_end_with_list(slm_call *call, slm_dict_status status);
+
+/* Ends a write. `status` is still SLM_DICT_AGAIN only if its restart has failed. */
+SLM_INLINE slm_dict_status slm_call_end(slm_call *call, slm_dict_status status)
+{
+    if (SLM_UNLIKELY(status == SLM_DICT_AGAIN)) {
+        return SLM_DICT_DAMAGED;
+    }
+    return SLM_UNLIKELY(call->discarded) ? slm_call_end_with_list(call, status)
+                                         : slm_dict_leave(call->dict, status);
 }
 
 #endif

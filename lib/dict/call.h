@@ -4,14 +4,34 @@
 
 #include "dict/table.h"
 
+/* Not a result: the call has done its share of work, and must pause and look for its key again. */
+#define SLM_DICT_AGAIN ((slm_dict_status)31)
+
+/* A unit of work is a few cache misses, such as freeing a block takes. One hold of the lock may do
+ * this many, and more for each page that the write needs. */
+#define SLM_WORK_PER_HOLD 1024U
+#define SLM_WORK_PER_PAGE 64U
+
+/* What a call has spent on making room. All but `work` carry over a pause. */
+typedef struct slm_effort {
+    uint32_t work;
+    uint32_t steps; /* towards more free memory */
+    uint32_t evictions;
+    uint32_t scanned_pages;  /* for expired entries */
+    uint32_t searched_pages; /* in free runs that were too short */
+    uint32_t last_attempts;  /* to move entries, with nothing left to free */
+} slm_effort;
+
 typedef struct slm_call {
     const slm_dict *dict;
     uint64_t now; /* 0 until it is needed; then fixed, so that nothing expires in mid-call */
     const void *key;
     size_t key_length;
     uint32_t hash;
-    slm_entry *entry; /* the key's, or NULL */
-    bool live;        /* it is there and has not expired */
+    slm_dict_entry *entry; /* the key's, or NULL */
+    bool live;             /* it is there and has not expired */
+    bool discarded;        /* the call has removed a long list, of which a part is left */
+    slm_effort effort;
 } slm_call;
 
 SLM_INLINE uint64_t slm_call_now(slm_call *call)
@@ -22,9 +42,17 @@ SLM_INLINE uint64_t slm_call_now(slm_call *call)
     return call->now;
 }
 
-SLM_INLINE bool slm_call_expired(slm_call *call, const slm_entry *entry)
+SLM_INLINE bool slm_call_expired(slm_call *call, const slm_dict_entry *entry)
 {
     return entry->expires != 0 && entry->expires <= slm_call_now(call);
+}
+
+/* Whether an entry below that node of the deadlines may have expired. The root is 1. */
+SLM_INLINE bool slm_call_is_due(slm_call *call, size_t node)
+{
+    uint64_t urgency = call->dict->deadlines[node];
+
+    return urgency != 0 && urgency >= slm_urgency(slm_call_now(call));
 }
 
 /* The time of expiry for a time to live. It stops at the largest that slm_dict_ttl can report. */
@@ -39,7 +67,7 @@ SLM_INLINE uint64_t slm_call_deadline(slm_call *call, uint64_t ttl_ms)
 }
 
 /* Gives an entry the call's key. */
-SLM_INLINE void slm_call_copy_key(const slm_call *call, slm_entry *entry)
+SLM_INLINE void slm_call_copy_key(const slm_call *call, slm_dict_entry *entry)
 {
     entry->item.key_length = (uint16_t)call->key_length;
     entry->hash = call->hash;

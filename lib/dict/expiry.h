@@ -4,11 +4,12 @@
 
 #include "dict/call.h"
 
+/* Of a long list this removes only a part, as slm_dict_remove does. */
+void slm_call_remove_expired(slm_call *call, slm_dict_entry *entry);
 /* Removes the oldest entry while it has expired, `most` times at most. */
 void slm_call_sweep(slm_call *call, unsigned most);
-/* Removes an entry that has expired. */
-void slm_dict_remove_expired(const slm_dict *dict, slm_entry *entry);
-/* Removes the expired entries of one page. False if there are none anywhere. */
-bool slm_call_reclaim(slm_call *call);
+/* Removes up to `most` expired entries from the page with the earliest deadline, and corrects that
+ * deadline. The root of the deadlines must be due. The page may turn out to have none. */
+void slm_call_reclaim(slm_call *call, size_t most);
 
 #endif

@@ -48,7 +48,7 @@ typedef struct slm_item {
 } slm_item;
 
 /* The block is as long as OpenResty's. We need less of it, so short entries fill one cache line. */
-typedef struct slm_entry {
+typedef struct slm_dict_entry {
     slm_item item;
     uint32_t hash;
     slm_ref chain;
@@ -60,12 +60,12 @@ typedef struct slm_entry {
         slm_ref ends[2]; /* of a list, by side */
     };
     unsigned char data[]; /* the key, then the value */
-} slm_entry;
+} slm_dict_entry;
 
 typedef struct slm_element {
     slm_item item;
-    slm_ref next[2]; /* by side */
-    unsigned char data[];
+    slm_ref next[2];      /* by side */
+    unsigned char data[]; /* the value, then the list's hash, which older libraries leave out */
 } slm_element;
 
 /* The pool's first block. It never changes. */
@@ -75,6 +75,15 @@ typedef struct slm_dict_root {
     uint64_t seed[2];
 } slm_dict_root;
 
+/* How making room has gone. Older libraries count none of this. */
+typedef struct slm_dict_room {
+    uint64_t too_large; /* failed writes, by their status */
+    uint64_t no_page;
+    uint64_t full;
+    uint64_t last_failed_size; /* the bytes that the latest of them asked of the pool */
+    uint64_t moves;            /* of entries and elements */
+} slm_dict_room;
+
 typedef struct slm_dict_state {
     uint32_t busy;   /* a call is under way: whoever finds it so under the lock has to recover */
     uint32_t staged; /* a recovery must give the stage's key the stage's entry */
@@ -82,14 +91,16 @@ typedef struct slm_dict_state {
     slm_ref newest;
     _Alignas(8) slm_dict_counters counters;
     slm_ref touched; /* an entry that counts as the newest, but has yet to be moved there */
+    _Alignas(8) uint64_t reserve; /* bytes that writes keep free for a large one; see room.c */
+    slm_dict_room room;
 } slm_dict_state;
 
 #define SLM_DICT_STATE_BYTES 128U
 
-_Static_assert(sizeof(slm_entry) == 40 && offsetof(slm_entry, expires) == 24, "entry");
+_Static_assert(sizeof(slm_dict_entry) == 40 && offsetof(slm_dict_entry, expires) == 24, "entry");
 _Static_assert(sizeof(slm_element) == 16, "element");
 _Static_assert(sizeof(slm_dict_root) == 32, "root");
-_Static_assert(sizeof(slm_dict_state) == 80, "state");
+_Static_assert(sizeof(slm_dict_state) == SLM_DICT_STATE_BYTES, "state");
 
 /* Where the parts of the extra area lie, as offsets from its start. */
 typedef struct slm_dict_geometry {
@@ -116,6 +127,17 @@ SLM_INLINE uint64_t slm_urgency(uint64_t expires)
     return -expires;
 }
 
+/* Two times of expiry that have passed. The second marks a list that has been removed, but was
+ * too long to free at once. Its key no longer finds it, and may have a newer entry, which is then
+ * ahead of it in the bucket. To an older library it is one more list that has expired. */
+#define SLM_FLUSHED   1U
+#define SLM_DISCARDED 2U
+
+SLM_INLINE bool slm_is_discarded(const slm_dict_entry *entry)
+{
+    return entry->expires == SLM_DISCARDED && entry->item.type == SLM_DICT_LIST;
+}
+
 /* What was asked of the pool for an entry or an element. */
 SLM_INLINE uint64_t slm_item_size(const slm_item *item)
 {
@@ -129,7 +151,7 @@ SLM_INLINE uint64_t slm_item_size(const slm_item *item)
 /* The bytes in use of an entry that is no list. */
 SLM_INLINE size_t slm_entry_bytes(const slm_item *item)
 {
-    return sizeof(slm_entry) + item->key_length + item->length;
+    return sizeof(slm_dict_entry) + item->key_length + item->length;
 }
 
 /* What the pool gives for `size` bytes. */

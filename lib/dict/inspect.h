@@ -11,11 +11,15 @@
 
 /* False if the pool holds no dictionary of ours. */
 bool slm_dict_view_counters(const slm_view *pool, slm_dict_counters *counters, slm_text *why);
+bool slm_dict_view_room(const slm_view *pool, slm_dict_room *room, slm_text *why);
 
 /* Checks the pool, then the dictionary, in time linear in their size. If a call is under way, or
  * its process died, it checks just what the next call needs in order to repair the rest. A
  * dictionary that others are changing can look damaged. */
 bool slm_dict_view_check(const slm_view *pool, slm_text *why);
+
+/* Only the links that no death breaks. */
+bool slm_dict_view_links(const slm_view *pool, slm_text *why);
 
 /* What a recovery asks first: the pool is sound, and so are the links that no death breaks. */
 bool slm_dict_view_recoverable(const slm_view *pool, slm_text *why);

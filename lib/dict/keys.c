@@ -17,7 +17,7 @@ typedef struct listing {
     char *text;
 } listing;
 
-static void note_key(listing *list, const slm_entry *entry)
+static void note_key(listing *list, const slm_dict_entry *entry)
 {
     size_t length = entry->item.key_length;
 

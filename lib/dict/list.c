@@ -1,22 +1,22 @@
 /* Lists. One is empty only in the middle of a push; a recovery removes such a list. */
+#include "dict/list.h"
+
 #include "dict/access.h"
 #include "dict/room.h"
-#include "dict/value.h"
 
 static enum slm_side opposite(enum slm_side side)
 {
     return side == SLM_LEFT ? SLM_RIGHT : SLM_LEFT;
 }
 
-/* As in OpenResty, a push never evicts a live entry. */
-static void *take_without_evicting(slm_call *call, size_t size)
+static slm_dict_status make_room(slm_call *call, size_t size, slm_dict_write *how)
 {
-    slm_dict_write how = {.no_evict = true};
-
-    return slm_room_take(call, size, &how);
+    return slm_room_has_chunk(call->dict, size)
+               ? SLM_DICT_OK
+               : slm_room_make(call, &(slm_need){.size = size, .how = how});
 }
 
-static void empty_expired_list(const slm_dict *dict, slm_entry *list)
+static void empty_expired_list(const slm_dict *dict, slm_dict_entry *list)
 {
     slm_ref first = list->ends[SLM_LEFT];
 
@@ -25,31 +25,35 @@ static void empty_expired_list(const slm_dict *dict, slm_entry *list)
     list->item.length = 0;
     list->expires = 0;
     slm_dict_free_elements(dict, first);
+    slm_lru_touch(dict, list);
     dict->state->counters.expiries++;
 }
 
 /* Gives an empty list to a key that has no live entry. */
-static slm_dict_status start_list(slm_call *call)
+static slm_dict_status start_list(slm_call *call, slm_dict_write *how)
 {
     const slm_dict *dict = call->dict;
     size_t size = (size_t)slm_dict_entry_size(call->key_length, SLM_DICT_LIST_BYTES);
 
-    if (!slm_room_is_possible(dict, size, 0)) {
-        return slm_room_too_large(dict);
+    if (!slm_room_is_possible(dict, size)) {
+        return slm_room_too_large(dict, size);
     }
-    if (call->entry != NULL && call->entry->item.type == SLM_DICT_LIST) {
+    if (call->entry != NULL && call->entry->item.type == SLM_DICT_LIST &&
+        !slm_is_long_list(call->entry)) {
         empty_expired_list(dict, call->entry);
         return SLM_DICT_OK;
     }
     if (call->entry != NULL) {
-        slm_dict_remove_expired(dict, call->entry);
+        slm_call_remove_expired(call, call->entry);
         call->entry = NULL;
     }
-    slm_entry *list = take_without_evicting(call, size);
+    slm_dict_status status = make_room(call, size, how);
 
-    if (list == NULL) {
-        return slm_room_exhausted(dict, size);
+    if (status != SLM_DICT_OK) {
+        return status;
     }
+    slm_dict_entry *list = slm_pool_alloc_locked(dict->pool, size);
+
     memset(list, 0, sizeof *list);
     list->item.type = SLM_DICT_LIST;
     slm_call_copy_key(call, list);
@@ -58,7 +62,8 @@ static slm_dict_status start_list(slm_call *call)
     return SLM_DICT_OK;
 }
 
-static void attach(const slm_dict *dict, slm_entry *list, slm_element *element, enum slm_side side)
+static void attach(const slm_dict *dict, slm_dict_entry *list, slm_element *element,
+                   enum slm_side side)
 {
     slm_ref ref = slm_ref_to(dict, element);
     slm_ref end = list->ends[side];
@@ -71,7 +76,8 @@ static void attach(const slm_dict *dict, slm_entry *list, slm_element *element, 
     list->item.length++;
 }
 
-static slm_dict_status push_locked(slm_call *call, const slm_dict_value *value, enum slm_side side)
+static slm_dict_status push_locked(slm_call *call, const slm_dict_value *value, enum slm_side side,
+                                   slm_dict_write *how)
 {
     const slm_dict *dict = call->dict;
     slm_bytes bytes = slm_value_bytes(value);
@@ -80,47 +86,61 @@ static slm_dict_status push_locked(slm_call *call, const slm_dict_value *value, 
     if (call->live && call->entry->item.type != SLM_DICT_LIST) {
         return SLM_DICT_NOT_A_LIST;
     }
-    if (item.length != bytes.length || !slm_room_is_possible(dict, slm_item_size(&item), 0)) {
-        return slm_room_too_large(dict);
+    if (item.length != bytes.length || !slm_room_is_possible(dict, slm_item_size(&item))) {
+        return slm_room_too_large(dict, SLM_DICT_ELEMENT_BYTES + (uint64_t)bytes.length);
     }
-    slm_dict_status status = call->live ? SLM_DICT_OK : start_list(call);
+    slm_dict_status status = call->live ? SLM_DICT_OK : start_list(call, how);
 
     if (status != SLM_DICT_OK) {
         return status;
     }
     size_t size = (size_t)slm_item_size(&item);
-    slm_element *element = take_without_evicting(call, size);
 
-    if (element == NULL) {
+    status = make_room(call, size, how);
+    if (status != SLM_DICT_OK) {
         if (!call->live) {
             slm_dict_remove(dict, call->entry);
         }
-        return slm_room_exhausted(dict, size);
+        return status;
     }
+    slm_element *element = slm_pool_alloc_locked(dict->pool, size);
+
     element->item = item;
     memcpy(element->data, bytes.start, bytes.length);
+    memcpy(element->data + bytes.length, &call->hash, sizeof call->hash);
     attach(dict, call->entry, element, side);
     return SLM_DICT_OK;
 }
 
-static slm_dict_status push(slm_dict *dict, const void *key, size_t key_length,
-                            const slm_dict_value *value, size_t *list_length, enum slm_side side)
+slm_dict_status slm_dict_push(slm_dict *dict, slm_bytes key, const slm_dict_value *value,
+                              enum slm_side side, slm_dict_write *how, size_t *list_length)
 {
     slm_call call;
 
     if (!slm_value_is_plain(value) || value->type == SLM_DICT_BOOLEAN) {
         return SLM_DICT_BAD_VALUE;
     }
-    slm_dict_status status = slm_call_begin(&call, dict, key, key_length, SLM_SWEEP);
+    slm_dict_status status = slm_call_begin(&call, dict, key.start, key.length, SLM_SWEEP);
 
     if (status != SLM_DICT_OK) {
         return status;
     }
-    status = push_locked(&call, value, side);
+    do {
+        status = push_locked(&call, value, side, how);
+    } while (SLM_UNLIKELY(status == SLM_DICT_AGAIN) && slm_call_restart(&call));
     if (status == SLM_DICT_OK && list_length != NULL) {
         *list_length = call.entry->item.length;
     }
-    return slm_dict_leave(dict, status);
+    return slm_call_end(&call, status);
+}
+
+/* As in OpenResty, a push never evicts a live entry. */
+static slm_dict_status push(slm_dict *dict, const void *key, size_t key_length,
+                            const slm_dict_value *value, size_t *list_length, enum slm_side side)
+{
+    slm_dict_write how = {.no_evict = true};
+
+    return slm_dict_push(dict, (slm_bytes){key, key_length}, value, side, &how, list_length);
 }
 
 slm_dict_status slm_dict_lpush(slm_dict *dict, const void *key, size_t key_length,
@@ -147,7 +167,8 @@ static slm_dict_status begin_on_list(slm_call *call, slm_dict *dict, const void 
     return slm_dict_leave(dict, call->live ? SLM_DICT_NOT_A_LIST : SLM_DICT_NOT_FOUND);
 }
 
-static void detach(const slm_dict *dict, slm_entry *list, slm_element *element, enum slm_side side)
+static void detach(const slm_dict *dict, slm_dict_entry *list, slm_element *element,
+                   enum slm_side side)
 {
     slm_ref inner = element->next[opposite(side)];
 

@@ -1,6 +1,6 @@
 /* Making a dictionary in a zone, and opening one. */
 #include "dict/inspect.h"
-#include "dict/table.h"
+#include "dict/recover.h"
 #include "os/system.h"
 #include "zone/refusal.h"
 #include "zone/zone.h"
@@ -63,9 +63,8 @@ static bool holds_dictionary(const slm_attachment *zone, slm_text *why)
            slm_dict_view_counters(&view, &counters, why);
 }
 
-static slm_dict describe(slm_zone *zone)
+static slm_dict describe(const slm_attachment *mapped)
 {
-    const slm_attachment *mapped = slm_zone_attachment(zone);
     const slm_dict_root *root = mapped->pool->root;
     slm_dict_geometry geometry = slm_dict_geometry_of(mapped->size);
     unsigned char *extra = mapped->extra;
@@ -74,11 +73,21 @@ static slm_dict describe(slm_zone *zone)
                       .state = mapped->extra,
                       .buckets = (slm_ref *)(extra + geometry.buckets),
                       .deadlines = (uint64_t *)(extra + geometry.deadlines),
-                      .stage = (slm_entry *)(extra + geometry.stage),
+                      .stage = (slm_dict_entry *)(extra + geometry.stage),
                       .seed = {root->seed[0], root->seed[1]},
                       .geometry = geometry,
-                      .page_shift = slm_pool_page_shift(mapped->pool),
-                      .zone = zone};
+                      .page_shift = slm_pool_page_shift(mapped->pool)};
+}
+
+static bool recover(const slm_attachment *zone, void *context, slm_text *why)
+{
+    (void)context;
+    if (!holds_dictionary(zone, why)) {
+        return false;
+    }
+    slm_dict dict = describe(zone);
+
+    return slm_dict_recover_file(&dict, why);
 }
 
 static slm_dict *adopt(slm_zone *zone, const char *name, slm_zone_error *error)
@@ -97,7 +106,8 @@ static slm_dict *adopt(slm_zone *zone, const char *name, slm_zone_error *error)
         errno = ENOMEM;
         return refuse(name, error, SLM_ZONE_SYSTEM, "no memory for a handle");
     }
-    *dict = describe(zone);
+    *dict = describe(slm_zone_attachment(zone));
+    dict->zone = zone;
     return dict;
 }
 
@@ -124,6 +134,7 @@ static slm_dict *join(const char *name, const char *label, size_t size,
     request.min_size = slm_size_for_pages(LEAST_PAGES, slm_page_shift());
     request.extra_size = extra_size;
     request.init = format;
+    request.recover = recover;
     request.context = (void *)label;
     slm_zone *zone = slm_zone_join(&request, error);
 

@@ -1,7 +1,10 @@
-/* OpenResty frees the old entry before it allocates the new, and what fits depends on that. We ask
- * the same of the pool in the same order, and meanwhile keep one of the two on the stage. */
+/* OpenResty frees the old entry before it allocates the new, and what fits depends on that. We make
+ * sure of the room first, then do the same, and meanwhile keep the smaller of the two on the stage.
+ */
 #include "dict/put.h"
 
+#include "dict/expiry.h"
+#include "dict/freelist.h"
 #include "dict/room.h"
 #include "dict/value.h"
 
@@ -12,7 +15,7 @@ typedef struct new_value {
     uint64_t expires;
 } new_value;
 
-SLM_INLINE void write_value(slm_entry *entry, const new_value *next)
+SLM_INLINE void write_value(slm_dict_entry *entry, const new_value *next)
 {
     entry->item.type = next->item.type;
     entry->flags = next->flags;
@@ -20,7 +23,7 @@ SLM_INLINE void write_value(slm_entry *entry, const new_value *next)
     memcpy(entry->data + next->item.key_length, next->bytes, next->item.length);
 }
 
-static void write_entry(const slm_call *call, slm_entry *entry, const new_value *next)
+static void write_entry(const slm_call *call, slm_dict_entry *entry, const new_value *next)
 {
     entry->item = next->item;
     slm_call_copy_key(call, entry);
@@ -46,63 +49,82 @@ SLM_INLINE slm_dict_status overwrite(const slm_call *call, const new_value *next
     write_value(call->entry, next);
     slm_commit(&dict->state->staged, 0);
     slm_deadline_record(dict, call->entry);
-    dict->state->counters.expiries += !call->live;
+    if (SLM_UNLIKELY(!call->live)) {
+        slm_lru_touch(dict, call->entry);
+        dict->state->counters.expiries++;
+    }
     return SLM_DICT_OK;
 }
 
-/* Into a block of its own. An old entry stays until the new one is whole. */
-static bool put_fresh(slm_call *call, const new_value *next, slm_dict_write *how)
+/* The room for it is sure. */
+static void insert(slm_call *call, const new_value *next, size_t size)
 {
-    slm_entry *entry = slm_room_take(call, (size_t)slm_item_size(&next->item), how);
-
-    if (entry == NULL) {
-        return false;
-    }
-    write_entry(call, entry, next);
-    if (call->entry != NULL) {
-        slm_dict_exchange(call->dict, call->entry, entry);
-    } else {
-        slm_dict_link(call->dict, entry);
-    }
-    return true;
+    call->entry = slm_pool_alloc_locked(call->dict->pool, size);
+    write_entry(call, call->entry, next);
+    slm_dict_link(call->dict, call->entry);
 }
 
-/* The old entry can always go back, since nothing has taken its room. */
-static bool put_staging_old(slm_call *call, const new_value *next, slm_dict_write *how)
+static void remove_old(slm_call *call, const slm_need *need)
 {
-    stage_old(call);
-    slm_dict_remove(call->dict, call->entry);
-    call->entry = NULL;
-    if (!put_fresh(call, next, how)) {
-        slm_dict_unstage(call->dict);
-        return false;
+    if (call->entry->item.type != SLM_DICT_LIST) {
+        slm_dict_remove(call->dict, call->entry);
+        return;
     }
-    slm_commit(&call->dict->state->staged, 0);
-    return true;
+    size_t most = slm_max(need->elements, SLM_LIST_SLICE);
+
+    call->discarded = call->entry->item.length > most;
+    slm_dict_remove_list(call->dict, call->entry, most);
 }
 
-/* A list or a huge value cannot come back, so it goes only once the new entry is sure to fit. */
-static bool put_staging_new(slm_call *call, const new_value *next, slm_dict_write *how)
+/* The end of a free run that is farther from the old entry: if the two touch, the free memory is
+ * afterwards in one piece, as it would be in OpenResty. */
+static slm_dict_entry *take_beside(const slm_call *call, size_t size)
 {
     const slm_dict *dict = call->dict;
+    size_t pages = slm_pages_for(size, dict->page_shift);
 
-    if (!slm_room_prepare(call, (size_t)slm_item_size(&next->item), how)) {
-        return false;
+    if (size <= (size_t)1 << (dict->page_shift - 1)) {
+        return slm_pool_alloc_locked(dict->pool, size);
     }
-    write_entry(call, dict->stage, next);
-    slm_commit(&dict->state->staged, 1);
-    slm_dict_remove(dict, call->entry);
-    return slm_dict_unstage(dict);
+    slm_page *run = slm_freelist_find(dict, pages, SIZE_MAX);
+
+    if (run == NULL) {
+        return NULL;
+    }
+    return run > &dict->pool->pages[slm_dict_page_of(dict, call->entry)]
+               ? slm_freelist_take_back(dict, run, pages)
+               : slm_freelist_take_front(dict, run, pages);
 }
 
-/* The bytes of a huge old value that has to stay in the pool beside a huge new one. */
-static uint64_t kept_beside(const slm_call *call, const new_value *next)
+/* Neither entry fits the stage. Without room for both, a death in here loses the key. */
+SLM_COLD static void replace_huge(slm_call *call, const new_value *next, const slm_need *need)
 {
-    if (call->entry == NULL || !call->live || call->entry->item.type == SLM_DICT_LIST ||
-        fits_stage(call->dict, &call->entry->item) || fits_stage(call->dict, &next->item)) {
-        return 0;
+    slm_dict_entry *entry = take_beside(call, need->size);
+
+    if (entry == NULL) {
+        remove_old(call, need);
+        insert(call, next, need->size);
+        return;
     }
-    return slm_pool_usable_size(call->dict->pool, call->entry);
+    write_entry(call, entry, next);
+    slm_dict_exchange(call->dict, call->entry, entry);
+    call->entry = entry;
+}
+
+static void replace_staged(slm_call *call, const new_value *next, const slm_need *need)
+{
+    const slm_dict *dict = call->dict;
+    const slm_item *old = &call->entry->item;
+
+    if (fits_stage(dict, old) && old->length <= next->item.length) {
+        stage_old(call);
+    } else {
+        write_entry(call, dict->stage, next);
+        slm_commit(&dict->state->staged, 1);
+    }
+    remove_old(call, need);
+    insert(call, next, need->size);
+    slm_commit(&dict->state->staged, 0);
 }
 
 SLM_NOINLINE static slm_dict_status put_elsewhere(slm_call *call, const new_value *next,
@@ -110,30 +132,45 @@ SLM_NOINLINE static slm_dict_status put_elsewhere(slm_call *call, const new_valu
 {
     const slm_dict *dict = call->dict;
     uint64_t size = slm_item_size(&next->item);
-    bool stored = false;
 
-    if (!slm_room_is_possible(dict, size, kept_beside(call, next))) {
-        return slm_room_too_large(dict);
+    if (!slm_room_is_possible(dict, size)) {
+        return slm_room_too_large(dict, size);
     }
     if (call->entry != NULL && !call->live) {
-        slm_dict_remove_expired(dict, call->entry);
+        slm_call_remove_expired(call, call->entry);
         call->entry = NULL;
     }
-    if (call->entry != NULL && fits_stage(dict, &call->entry->item)) {
-        stored = put_staging_old(call, next, how);
-    } else if (call->entry != NULL && fits_stage(dict, &next->item)) {
-        stored = put_staging_new(call, next, how);
-    } else {
-        stored = put_fresh(call, next, how);
+    slm_need need = {.size = (size_t)size, .how = how, .replaces = call->entry != NULL};
+    bool huge =
+        need.replaces && !fits_stage(dict, &next->item) && !fits_stage(dict, &call->entry->item);
+
+    if (huge) {
+        slm_room_try_beside(call, need.size);
     }
-    return stored ? SLM_DICT_OK : slm_room_exhausted(dict, (size_t)size);
+    slm_dict_status status =
+        slm_room_has_chunk(dict, need.size) ? SLM_DICT_OK : slm_room_make(call, &need);
+
+    if (status != SLM_DICT_OK) {
+        return status;
+    }
+    if (!need.replaces) {
+        insert(call, next, need.size);
+    } else if (huge) {
+        replace_huge(call, next, &need);
+    } else {
+        replace_staged(call, next, &need);
+    }
+    if (dict->state->reserve != 0) {
+        slm_room_keep_reserve(call, how);
+    }
+    return SLM_DICT_OK;
 }
 
 slm_dict_status slm_call_put(slm_call *call, const slm_dict_value *value, uint64_t expires,
                              slm_dict_write *how)
 {
     slm_bytes bytes = slm_value_bytes(value);
-    const slm_entry *old = call->entry;
+    const slm_dict_entry *old = call->entry;
     new_value next = {.item = {.type = (uint8_t)value->type,
                                .key_length = (uint16_t)call->key_length,
                                .length = (uint32_t)bytes.length},
@@ -142,7 +179,7 @@ slm_dict_status slm_call_put(slm_call *call, const slm_dict_value *value, uint64
                       .expires = expires};
 
     if (SLM_UNLIKELY(next.item.length != bytes.length)) {
-        return slm_room_too_large(call->dict);
+        return slm_room_too_large(call->dict, bytes.length);
     }
     if (old != NULL && old->item.length == bytes.length && fits_stage(call->dict, &old->item)) {
         return overwrite(call, &next);

@@ -14,7 +14,7 @@ SLM_INLINE slm_dict_status get(slm_dict *dict, const void *key, size_t key_lengt
     if (status != SLM_DICT_OK) {
         return status;
     }
-    const slm_entry *entry = call.entry;
+    const slm_dict_entry *entry = call.entry;
 
     if (entry == NULL || !(call.live || stale_too)) {
         dict->state->counters.misses++;

@@ -4,6 +4,7 @@
 #include "dict/recover.h"
 
 #include "dict/inspect.h"
+#include "pool/repair.h"
 
 static void for_each_item(const slm_dict *dict, void (*visit)(const slm_dict *, slm_item *))
 {
@@ -29,7 +30,7 @@ static void free_unmarked(const slm_dict *dict, slm_item *item)
 
 static void repair_order(const slm_dict *dict)
 {
-    slm_entry *touched = slm_entry_at(dict, dict->state->touched);
+    slm_dict_entry *touched = slm_entry_at(dict, dict->state->touched);
     slm_ref older = 0;
 
     for (slm_ref ref = dict->state->oldest; ref != 0; ref = slm_entry_at(dict, ref)->newer) {
@@ -45,7 +46,7 @@ static void repair_order(const slm_dict *dict)
     slm_lru_update(dict);
 }
 
-static void repair_list(const slm_dict *dict, slm_entry *list)
+static void repair_list(const slm_dict *dict, slm_dict_entry *list)
 {
     slm_ref left = 0;
     uint32_t length = 0;
@@ -63,7 +64,8 @@ static void repair_list(const slm_dict *dict, slm_entry *list)
 }
 
 /* `superseded` is the entry that has the stage's key, if any. */
-static void repair_entry(const slm_dict *dict, slm_entry *entry, const slm_entry *superseded)
+static void repair_entry(const slm_dict *dict, slm_dict_entry *entry,
+                         const slm_dict_entry *superseded)
 {
     bool is_list = entry->item.type == SLM_DICT_LIST;
 
@@ -85,8 +87,8 @@ static void repair_entry(const slm_dict *dict, slm_entry *entry, const slm_entry
 
 static void repair_entries(const slm_dict *dict)
 {
-    const slm_entry *stage = dict->stage;
-    const slm_entry *superseded =
+    const slm_dict_entry *stage = dict->stage;
+    const slm_dict_entry *superseded =
         dict->state->staged != 0
             ? slm_dict_find(dict, stage->hash, stage->data, stage->item.key_length)
             : NULL;
@@ -118,5 +120,39 @@ bool slm_dict_recover(const slm_dict *dict, slm_text *why)
         return slm_fault(why, "dictionary: the pool has no room for the entry on the stage");
     }
     dict->state->counters.recoveries++;
+    return true;
+}
+
+/* The pool's check leaves this link out, since only the dictionary relies on it. */
+static void repair_free_list_end(slm_pool *pool)
+{
+    const slm_page *last = &pool->free;
+
+    while (last->next != &pool->free) {
+        last = last->next;
+    }
+    pool->free.prev = (uintptr_t)last;
+}
+
+/* Other damage is not repaired. It shows that the file's pages are from different times, and then
+ * a value that spans two of them may be torn, which no check could tell. */
+bool slm_dict_recover_file(const slm_dict *dict, slm_text *why)
+{
+    slm_view view;
+
+    if (dict->pool->lock != 0 || dict->state->busy != 0) {
+        if (!slm_view_open_local(&view, dict->pool, why) || !slm_dict_view_links(&view, why)) {
+            return false;
+        }
+        slm_pool_repair(dict->pool);
+    }
+    if (dict->state->busy != 0 && !slm_dict_recover(dict, why)) {
+        return false;
+    }
+    if (!slm_view_open_local(&view, dict->pool, why) || !slm_dict_view_sound(&view, why)) {
+        return false;
+    }
+    repair_free_list_end(dict->pool);
+    slm_commit(&dict->state->busy, 0);
     return true;
 }

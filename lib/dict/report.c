@@ -59,7 +59,9 @@ const char *slm_dict_strerror(slm_dict_status status)
         [SLM_DICT_BAD_VALUE] = "bad value type",
         [SLM_DICT_SHORT_BUFFER] = "buffer too short",
         [SLM_DICT_NO_RESOURCES] = "the process is out of memory",
-        [SLM_DICT_DAMAGED] = "the dictionary is damaged"};
+        [SLM_DICT_DAMAGED] = "the dictionary is damaged",
+        [SLM_DICT_FILE_ERROR] = "the copy could not be read or written",
+        [SLM_DICT_BAD_COPY] = "not a sound copy of a dictionary"};
 
     return (size_t)status < SLM_COUNT(texts) ? texts[status] : "unknown status";
 }

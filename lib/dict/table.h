@@ -12,7 +12,7 @@ struct slm_dict {
     slm_dict_state *state;
     slm_ref *buckets;
     uint64_t *deadlines;
-    slm_entry *stage;
+    slm_dict_entry *stage;
     uint64_t seed[2];
     slm_dict_geometry geometry;
     unsigned page_shift;
@@ -20,9 +20,9 @@ struct slm_dict {
     slm_zone *zone;
 };
 
-SLM_INLINE slm_entry *slm_entry_at(const slm_dict *dict, slm_ref ref)
+SLM_INLINE slm_dict_entry *slm_entry_at(const slm_dict *dict, slm_ref ref)
 {
-    return (slm_entry *)((unsigned char *)dict->pool + ((size_t)ref << SLM_REF_SHIFT));
+    return (slm_dict_entry *)((unsigned char *)dict->pool + ((size_t)ref << SLM_REF_SHIFT));
 }
 
 SLM_INLINE slm_element *slm_element_at(const slm_dict *dict, slm_ref ref)
@@ -40,6 +40,12 @@ SLM_INLINE size_t slm_dict_page_of(const slm_dict *dict, const void *block)
     return ((uintptr_t)block - (uintptr_t)dict->pool->start) >> dict->page_shift;
 }
 
+/* The first pages, which the root and the name never leave. */
+SLM_INLINE size_t slm_dict_own_pages(const slm_dict *dict)
+{
+    return slm_dict_page_of(dict, dict->pool->log_context) + 1;
+}
+
 SLM_INLINE slm_ref *slm_dict_bucket(const slm_dict *dict, uint32_t hash)
 {
     return &dict->buckets[slm_bucket_of(&dict->geometry, hash)];
@@ -53,11 +59,11 @@ SLM_INLINE void slm_commit(uint32_t *word, uint32_t value)
     slm_order_stores();
 }
 
-SLM_INLINE slm_entry *slm_dict_find(const slm_dict *dict, uint32_t hash, const void *key,
-                                    size_t length)
+SLM_INLINE slm_dict_entry *slm_dict_find(const slm_dict *dict, uint32_t hash, const void *key,
+                                         size_t length)
 {
     for (slm_ref ref = *slm_dict_bucket(dict, hash); ref != 0;) {
-        slm_entry *entry = slm_entry_at(dict, ref);
+        slm_dict_entry *entry = slm_entry_at(dict, ref);
 
         __builtin_prefetch((unsigned char *)entry + SLM_CACHE_LINE);
         if (entry->hash == hash && entry->item.key_length == length &&
@@ -69,7 +75,7 @@ SLM_INLINE slm_entry *slm_dict_find(const slm_dict *dict, uint32_t hash, const v
     return NULL;
 }
 
-SLM_INLINE void slm_lru_remove(const slm_dict *dict, const slm_entry *entry)
+SLM_INLINE void slm_lru_remove(const slm_dict *dict, const slm_dict_entry *entry)
 {
     slm_ref newer = entry->newer;
     slm_ref older = entry->older;
@@ -78,7 +84,7 @@ SLM_INLINE void slm_lru_remove(const slm_dict *dict, const slm_entry *entry)
     slm_commit(older != 0 ? &slm_entry_at(dict, older)->newer : &dict->state->oldest, newer);
 }
 
-SLM_INLINE void slm_lru_append(const slm_dict *dict, slm_entry *entry)
+SLM_INLINE void slm_lru_append(const slm_dict *dict, slm_dict_entry *entry)
 {
     slm_ref ref = slm_ref_to(dict, entry);
     slm_ref older = dict->state->newest;
@@ -103,7 +109,7 @@ SLM_INLINE void slm_lru_update(const slm_dict *dict)
 
 /* Moving an entry writes to its two neighbours, which are seldom in the cache. So the move is left
  * to the next call, and they are fetched meanwhile. */
-SLM_INLINE void slm_lru_touch(const slm_dict *dict, const slm_entry *entry)
+SLM_INLINE void slm_lru_touch(const slm_dict *dict, const slm_dict_entry *entry)
 {
     slm_lru_update(dict);
     if (entry->newer != 0) {
@@ -123,7 +129,7 @@ SLM_INLINE slm_ref slm_lru_oldest(const slm_dict *dict)
 
 /* Call it whenever an entry gets a time to expire. Nothing is done when one loses it: the search
  * for expired entries corrects the tree as it goes. */
-SLM_INLINE void slm_deadline_record(const slm_dict *dict, const slm_entry *entry)
+SLM_INLINE void slm_deadline_record(const slm_dict *dict, const slm_dict_entry *entry)
 {
     uint64_t urgency = slm_urgency(entry->expires);
 
@@ -140,17 +146,33 @@ SLM_INLINE void slm_deadline_record(const slm_dict *dict, const slm_entry *entry
 uint64_t slm_dict_time(const slm_dict *dict);
 
 /* Makes a filled entry the newest. Its key must not be there. */
-void slm_dict_link(const slm_dict *dict, slm_entry *entry);
+void slm_dict_link(const slm_dict *dict, slm_dict_entry *entry);
 /* Takes an entry out, and frees nothing. */
-void slm_dict_unlink(const slm_dict *dict, const slm_entry *entry);
-/* Takes an entry out and frees it, with its elements. */
-void slm_dict_remove(const slm_dict *dict, slm_entry *entry);
-/* Puts a filled entry in the place of one with the same key, and frees that. */
-void slm_dict_exchange(const slm_dict *dict, slm_entry *old, slm_entry *entry);
+void slm_dict_unlink(const slm_dict *dict, const slm_dict_entry *entry);
+/* Puts a filled entry in the place of one with the same key, and frees all of that. */
+void slm_dict_exchange(const slm_dict *dict, slm_dict_entry *old, slm_dict_entry *entry);
+/* Copies an entry to another block, which takes its place in all links. Frees nothing. */
+void slm_dict_move(const slm_dict *dict, const slm_dict_entry *entry, slm_dict_entry *copy);
+
+#define SLM_LIST_SLICE 256U /* the most elements that are freed in one step */
+
+SLM_INLINE bool slm_is_long_list(const slm_dict_entry *entry)
+{
+    return entry->item.type == SLM_DICT_LIST && entry->item.length > SLM_LIST_SLICE;
+}
+
+/* Takes an entry out and frees it, and returns how many blocks that were. A long list loses one
+ * slice, is marked as discarded and becomes the oldest entry, so that later calls free the rest. */
+size_t slm_dict_remove(const slm_dict *dict, slm_dict_entry *entry);
+/* The same for a list, with a slice of `most` elements. */
+size_t slm_dict_remove_list(const slm_dict *dict, slm_dict_entry *list, size_t most);
 void slm_dict_free_elements(const slm_dict *dict, slm_ref first);
 
 /* Links a copy of the stage's entry, and releases the stage. False if the pool has no room. */
 bool slm_dict_unstage(const slm_dict *dict);
+
+/* How many blocks start in a page that has any. */
+size_t slm_dict_blocks_in(const slm_dict *dict, size_t page);
 
 /* The next entry or element in a page after `item`, which may have been freed; the first if `item`
  * is NULL. NULL after the last. */

@@ -2,10 +2,9 @@
 #include "dict/access.h"
 
 #define SWEPT_BY_A_FLUSH 3U
-#define LONG_AGO         1U
 
 /* Not every machine stores 64 bits in one instruction unless it is told to. */
-static void set_expiry(const slm_dict *dict, slm_entry *entry, uint64_t expires)
+static void set_expiry(const slm_dict *dict, slm_dict_entry *entry, uint64_t expires)
 {
     SLM_STORE(entry->expires, expires);
     slm_deadline_record(dict, entry);
@@ -55,28 +54,54 @@ slm_dict_status slm_dict_flush_all(slm_dict *dict)
     }
     slm_lru_update(dict);
     for (slm_ref ref = dict->state->oldest; ref != 0; ref = slm_entry_at(dict, ref)->newer) {
-        set_expiry(dict, slm_entry_at(dict, ref), LONG_AGO);
+        if (!slm_is_discarded(slm_entry_at(dict, ref))) {
+            set_expiry(dict, slm_entry_at(dict, ref), SLM_FLUSHED);
+        }
     }
     slm_call_sweep(&call, SWEPT_BY_A_FLUSH);
     return slm_dict_leave(dict, SLM_DICT_OK);
 }
 
+/* Oldest first, as in OpenResty, for as long as one hold of the lock allows. */
+static void flush_oldest(slm_call *call, size_t limit)
+{
+    const slm_dict *dict = call->dict;
+    uint64_t before = dict->state->counters.expiries;
+
+    slm_lru_update(dict);
+    for (slm_ref ref = dict->state->oldest; ref != 0 && call->effort.work < SLM_WORK_PER_HOLD &&
+                                            dict->state->counters.expiries - before < limit;
+         call->effort.work++) {
+        slm_dict_entry *entry = slm_entry_at(dict, ref);
+
+        ref = entry->newer;
+        if (slm_call_expired(call, entry)) {
+            slm_call_remove_expired(call, entry);
+        }
+    }
+}
+
+/* The call's time stands still, so that entries which expire meanwhile cannot keep it going. */
 slm_dict_status slm_dict_flush_expired(slm_dict *dict, size_t limit, size_t *removed)
 {
     slm_call call = {.dict = dict};
-    size_t count = 0;
+    const uint64_t *expiries = &dict->state->counters.expiries;
 
     if (!slm_dict_enter(dict, NULL)) {
         return SLM_DICT_DAMAGED;
     }
-    slm_lru_update(dict);
-    for (slm_ref ref = dict->state->oldest; ref != 0 && (limit == 0 || count < limit);) {
-        slm_entry *entry = slm_entry_at(dict, ref);
+    uint64_t before = *expiries;
 
-        ref = entry->newer;
-        if (slm_call_expired(&call, entry)) {
-            slm_dict_remove_expired(dict, entry);
-            count++;
+    limit = limit != 0 ? limit : SIZE_MAX;
+    flush_oldest(&call, limit);
+    size_t count = (size_t)(*expiries - before);
+
+    while (count < limit && slm_call_is_due(&call, 1)) {
+        before = *expiries;
+        slm_call_reclaim(&call, limit - count);
+        count += (size_t)(*expiries - before);
+        if (call.effort.work > SLM_WORK_PER_HOLD && !slm_call_pause(&call)) {
+            return SLM_DICT_DAMAGED;
         }
     }
     if (removed != NULL) {

@@ -7,7 +7,7 @@ enum condition { ALWAYS, IF_MISSING, IF_PRESENT, IF_EXPECTED };
 
 static slm_dict_status compare(const slm_call *call, const slm_dict_value *expected)
 {
-    const slm_entry *entry = call->entry;
+    const slm_dict_entry *entry = call->entry;
 
     if (!call->live) {
         return slm_value_is_nil(expected) ? SLM_DICT_OK : SLM_DICT_NOT_FOUND;
@@ -41,12 +41,16 @@ SLM_INLINE slm_dict_status test(const slm_call *call, enum condition condition,
     }
 }
 
-static void erase(const slm_call *call)
+static void erase(slm_call *call)
 {
+    if (call->entry == NULL) {
+        return;
+    }
+    call->discarded = slm_is_long_list(call->entry);
     if (call->live) {
         slm_dict_remove(call->dict, call->entry);
-    } else if (call->entry != NULL) {
-        slm_dict_remove_expired(call->dict, call->entry);
+    } else {
+        slm_call_remove_expired(call, call->entry);
     }
 }
 
@@ -69,13 +73,15 @@ static slm_dict_status store(slm_dict *dict, const void *key, size_t key_length,
     if (status != SLM_DICT_OK) {
         return status;
     }
-    status = test(&call, condition, expected);
-    if (status == SLM_DICT_OK && erases) {
-        erase(&call);
-    } else if (status == SLM_DICT_OK) {
-        status = slm_call_put(&call, value, slm_call_deadline(&call, how->ttl_ms), how);
-    }
-    return slm_dict_leave(dict, status);
+    do {
+        status = test(&call, condition, expected);
+        if (status == SLM_DICT_OK && erases) {
+            erase(&call);
+        } else if (status == SLM_DICT_OK) {
+            status = slm_call_put(&call, value, slm_call_deadline(&call, how->ttl_ms), how);
+        }
+    } while (SLM_UNLIKELY(status == SLM_DICT_AGAIN) && slm_call_restart(&call));
+    return slm_call_end(&call, status);
 }
 
 slm_dict_status slm_dict_set(slm_dict *dict, const void *key, size_t key_length,
@@ -128,7 +134,7 @@ slm_dict_status slm_dict_delete(slm_dict *dict, const void *key, size_t key_leng
 static slm_dict_status add_to_number(slm_call *call, slm_dict_value *sum, const double *initial,
                                      slm_dict_write *how)
 {
-    const slm_entry *entry = call->entry;
+    const slm_dict_entry *entry = call->entry;
     double before = 0;
 
     if (!call->live) {
@@ -150,7 +156,7 @@ static slm_dict_status add_to_number(slm_call *call, slm_dict_value *sum, const 
 slm_dict_status slm_dict_incr(slm_dict *dict, const void *key, size_t key_length, double step,
                               const double *initial, slm_dict_write *how, double *result)
 {
-    slm_dict_value sum = {.type = SLM_DICT_NUMBER, .number = step};
+    slm_dict_value sum = {.type = SLM_DICT_NUMBER};
     slm_dict_write usual = {0};
     slm_call call;
 
@@ -158,9 +164,14 @@ slm_dict_status slm_dict_incr(slm_dict *dict, const void *key, size_t key_length
     how->forcible = false;
     slm_dict_status status = slm_call_begin(&call, dict, key, key_length, SLM_SWEEP);
 
-    if (status == SLM_DICT_OK) {
-        status = slm_dict_leave(dict, add_to_number(&call, &sum, initial, how));
+    if (status != SLM_DICT_OK) {
+        return status;
     }
+    do {
+        sum.number = step;
+        status = add_to_number(&call, &sum, initial, how);
+    } while (SLM_UNLIKELY(status == SLM_DICT_AGAIN) && slm_call_restart(&call));
+    status = slm_call_end(&call, status);
     if (status == SLM_DICT_OK && result != NULL) {
         *result = sum.number;
     }

@@ -27,6 +27,8 @@ typedef struct trial {
     contents after;
     size_t recoveries;
     size_t staged_states;
+    bool moves;    /* an entry whose move is cut short comes back as the newest */
+    bool may_lose; /* the call's own key */
 } trial;
 
 static outcome apply(slm_dict *dict, enum op_kind kind, size_t key)
@@ -141,11 +143,26 @@ static void act(void *context)
     op_apply(test->dict, &test->call);
 }
 
+static size_t newest_other(const trial *test, const contents *found)
+{
+    size_t newest = test->call.key;
+
+    for (size_t key = 0; key < KEYS; key++) {
+        if (key != test->call.key &&
+            (newest == test->call.key || found->ranks[key] > found->ranks[newest])) {
+            newest = key;
+        }
+    }
+    return newest;
+}
+
 static void expect_same_order(const trial *test, const contents *found)
 {
+    size_t moved = test->moves ? newest_other(test, found) : test->call.key;
+
     for (size_t a = 0; a < KEYS; a++) {
         for (size_t b = 0; b < KEYS; b++) {
-            bool others = a != test->call.key && b != test->call.key;
+            bool others = a != test->call.key && b != test->call.key && a != moved && b != moved;
 
             /* An entry that was on its way out may come back as the newest. */
             if (others && test->after.ranks[a] != 0 && test->after.ranks[b] != 0) {
@@ -173,7 +190,9 @@ static void verify(void *context, size_t instructions, bool finished)
     contents found = consume_all(test);
 
     for (size_t key = 0; key < KEYS; key++) {
-        EXPECT_MSG(found.digests[key] == test->after.digests[key] ||
+        bool lost = test->may_lose && key == test->call.key && found.digests[key] == 0;
+
+        EXPECT_MSG(found.digests[key] == test->after.digests[key] || (!finished && lost) ||
                        (!finished && found.digests[key] == test->before.digests[key]),
                    "key %zu, after %zu instructions of %s on key %zu", key, instructions,
                    op_name(test->call.kind), test->call.key);
@@ -190,6 +209,7 @@ static outcome rehearse(trial *test, op call)
     prepare(test);
     outcome result = op_apply(test->dict, &call);
 
+    test->moves = test->dict->state->room.moves > 0;
     test->after = consume_all(test);
     return result;
 }
@@ -280,7 +300,7 @@ Test(kill, in_a_full_dictionary)
 Test(kill, in_a_write_that_fails)
 {
     cr_assert(is_no_memory(kill_in(set_scene(true, true), writing(OP_SAFE_SET, RUN, 9000)).status));
-    cr_assert(is_no_memory(kill_in(set_scene(true, true), writing(OP_RPUSH, ABSENT, 900)).status));
+    cr_assert(is_no_memory(kill_in(set_scene(true, true), writing(OP_RPUSH, ABSENT, 9000)).status));
 }
 
 Test(kill, with_values_too_large_for_the_stage)
@@ -291,6 +311,54 @@ Test(kill, with_values_too_large_for_the_stage)
         test.dict->geometry.stage_size = 1000;
         OK(kill_in(test, writing(OP_SET, RUN, length)).status);
     }
+}
+
+Test(kill, with_no_room_for_both_of_two_such_values)
+{
+    trial test = set_scene(true, false);
+
+    test.dict->geometry.stage_size = 1000;
+    test.may_lose = true;
+    OK(kill_in(test, writing(OP_SAFE_SET, RUN, 2001)).status);
+}
+
+/* Three pages are free but apart. Between the first two lie three entries, or three elements. */
+Test(kill, while_entries_and_elements_move)
+{
+    for (size_t lists = 0; lists < 2; lists++) {
+        trial test = {.dict = dict_new("scene", SIZE)};
+
+        test.empty = slm_dict_free_space(test.dict);
+        place(test.dict, OP_SET, RUN, 2000, 0);
+        for (size_t i = 0; i < 3; i++) {
+            place(test.dict, lists ? OP_RPUSH : OP_SET, lists ? LIST : ABSENT + 1 + i, 150, 9001);
+        }
+        place(test.dict, OP_SET, SMALL, 2000, 0);
+        place(test.dict, OP_SET, ALONE, 1000, 0);
+        place(test.dict, OP_SET, COUNTER, 2000, 0);
+        OK(apply(test.dict, OP_DELETE, RUN).status);
+        OK(apply(test.dict, OP_DELETE, SMALL).status);
+        OK(apply(test.dict, OP_DELETE, COUNTER).status);
+        op call = writing(OP_SAFE_SET, ABSENT, 8200);
+
+        OK(rehearse(&test, call).status);
+        cr_assert(test.moves);
+        stepkill_every_state(&(stepkill_plan){prepare, lock_once, act, verify, &test},
+                             test.start.memory, test.start.size);
+        strike(&test);
+    }
+}
+
+Test(kill, while_a_long_list_is_replaced)
+{
+    trial test = {.dict = dict_new("scene", SIZE)};
+
+    test.empty = slm_dict_free_space(test.dict);
+    place(test.dict, OP_SET, SMALL, 20, 0);
+    while (apply(test.dict, OP_LLEN, LIST).count <= SLM_LIST_SLICE) {
+        place(test.dict, OP_RPUSH, LIST, 3, 0);
+    }
+    OK(kill_in(test, writing(OP_SET, LIST, 20)).status);
 }
 
 /* The wrecks that a first death leaves, of which some are given to a second victim to recover. */

@@ -234,7 +234,7 @@ static outcome predict(model *known, const op *call, bool fits)
         return (outcome){.status = SLM_DICT_BAD_VALUE};
     }
     sweep(known, call->kind < OP_GET_STALE ? 2 : 0);
-    if (call->kind <= OP_GET_STALE && known->records[call->key].value.type != SLM_DICT_NIL) {
+    if (call->kind <= OP_GET_STALE && is_live(&known->records[call->key])) {
         make_newest(known, call->key);
     }
     return call->kind <= OP_DELETE      ? store(known, call, fits)

@@ -88,35 +88,42 @@ static outcome apply_kind(slm_dict *dict, const op *call, enum op_kind kind)
     return op_apply(dict, &(op){.kind = kind, .key = call->key});
 }
 
+static bool has_expired(slm_dict *dict, const op *call)
+{
+    return apply_kind(dict, call, OP_TTL).count < 0;
+}
+
 static void play_unless_improved(duel *game, const op *call)
 {
     slm_dict *dict = game->dict;
 
-    if (call->kind > OP_RPUSH) {
+    if (call->kind > OP_GET_STALE) {
         record(game, call, op_apply(dict, call));
         return;
     }
     /* llen goes the same way to the key as a write, and so shows what the write will meet. */
     snapshot_save(&game->before);
-    outcome list = apply_kind(dict, call, OP_LLEN);
+    apply_kind(dict, call, OP_LLEN);
     outcome ttl = apply_kind(dict, call, OP_TTL);
     uint64_t usual_expiries = counters_of(dict).expiries + (ttl.count < 0);
+    uint64_t moves = dict->state->room.moves;
 
     snapshot_restore(&game->before);
     outcome result = op_apply(dict, call);
-    bool stores = call->kind < OP_LPUSH;
     bool was_live = ttl.status == SLM_DICT_OK && ttl.count >= 0;
-    bool kept_old_value = stores && was_live && is_no_memory(result.status);
-    bool kept_list_while_evicting = list.count > 0 && result.forcible;
+    bool kept_old_value =
+        call->kind < OP_LPUSH && was_live && (is_no_memory(result.status) || result.forcible);
     bool took_expired_first = counters_of(dict).expiries > usual_expiries;
+    /* Before 0.10.26, OpenResty made an expired entry the newest when it was looked up. */
+    bool left_expired = has_expired(dict, call);
 
-    if (result.status == SLM_DICT_TOO_LARGE || kept_old_value || kept_list_while_evicting ||
-        took_expired_first) {
+    if (result.status == SLM_DICT_TOO_LARGE || kept_old_value || took_expired_first ||
+        left_expired || dict->state->room.moves > moves) {
         snapshot_restore(&game->before);
     } else {
         record(game, call, result);
     }
-    if (took_expired_first) { /* or else they would pile up, and no write would get through */
+    if (took_expired_first || left_expired) { /* or else they would pile up */
         record(game, &(op){.kind = OP_FLUSH_EXPIRED, .key = call->key},
                apply_kind(dict, call, OP_FLUSH_EXPIRED));
     }

@@ -74,14 +74,15 @@ Test(room, a_write_evicts_30_entries_unless_told_otherwise)
     size_t count = fill(dict, 8, 0);
     slm_dict_write how = {0};
 
-    IS(SLM_DICT_NO_PAGE, set("larger", 200, &how));
+    IS(SLM_DICT_FULL, set("larger", 8000, &how));
     cr_assert(how.forcible && counters_of(dict).entries == count - 30);
     how.tries = 3;
-    IS(SLM_DICT_NO_PAGE, set("larger", 200, &how));
+    IS(SLM_DICT_FULL, set("larger", 8000, &how));
     cr_assert_eq(counters_of(dict).evictions, 33);
     how.tries = 1000;
-    OK(set("larger", 200, &how));
-    cr_assert(counters_of(dict).evictions == 63 && counters_of(dict).failures == 3);
+    OK(set("larger", 8000, &how));
+    cr_assert(counters_of(dict).evictions <= 95 && counters_of(dict).failures == 3);
+    cr_assert(dict->state->room.full == 3 && dict->state->room.last_failed_size == 8074);
 }
 
 Test(room, every_write_can_forbid_eviction)
@@ -148,18 +149,26 @@ Test(room, a_value_can_take_the_room_of_the_list_that_it_replaces)
     cr_assert(has("key", most));
 }
 
-Test(room, two_values_larger_than_the_stage_must_fit_side_by_side)
+Test(room, values_larger_than_the_stage_need_not_fit_side_by_side)
 {
+    static const size_t lengths[] = {1500, 1850, 1850, 1850, 3000, 4096, 4096, 1100, 4000, 1000};
+
     dict = dict_new("dogs", 5 * MIB);
     OK(set("bystander", 8, NULL));
-    OK(set("key", 2 * MIB, NULL));
-    OK(set("key", 2 * MIB + 1, NULL));
-    IS(SLM_DICT_TOO_LARGE, set("key", 3 * MIB, NULL));
-    cr_assert(has("key", 2 * MIB + 1) && has("bystander", 8));
-    OK(slm_dict_delete(dict, KEY("key")));
-    OK(set("key", 4 * MIB, NULL));
-    OK(set("key", 1000 * KIB, NULL));
-    cr_assert(has("key", 1000 * KIB) && counters_of(dict).evictions == 0);
+    for (size_t i = 0; i < SLM_COUNT(lengths); i++) {
+        OK(slm_dict_safe_set(dict, KEY("key"), BYTES(pattern(i), lengths[i] * KIB), 0));
+        cr_assert(holds(dict, "key", pattern(i), lengths[i] * KIB) && has("bystander", 8));
+    }
+}
+
+Test(room, a_huge_rewrite_leaves_the_free_memory_in_one_piece)
+{
+    dict = dict_new("dogs", 5 * MIB);
+    OK(set("key", 1500 * KIB, NULL));
+    OK(set("key", 1850 * KIB, NULL));
+    OK(set("other", 3100 * KIB, &(slm_dict_write){.no_evict = true}));
+    IS(SLM_DICT_FULL, set("key", 2500 * KIB, &(slm_dict_write){.no_evict = true}));
+    cr_assert(has("key", 1850 * KIB) && has("other", 3100 * KIB));
 }
 
 Test(room, expired_entries_go_before_any_live_one)
@@ -189,4 +198,20 @@ Test(room, expired_entries_do_not_count_as_tries)
     clock_ms += 10;
     OK(slm_dict_safe_set(dict, KEY("big"), BYTES(pattern(0), 200 * KIB), 0));
     cr_assert(has("oldest", 8));
+}
+
+Test(room, a_lookup_does_not_refresh_an_expired_entry)
+{
+    slm_dict_value value;
+
+    dict = dict_new("dogs", 64 * KIB);
+    OK(slm_dict_set(dict, KEY("first"), NUMBER(1), NULL));
+    OK(slm_dict_set(dict, KEY("brief"), NUMBER(1), TTL(10)));
+    OK(slm_dict_set(dict, KEY("last"), NUMBER(1), NULL));
+    clock_ms += 10;
+    IS(SLM_DICT_NOT_FOUND, slm_dict_get(dict, KEY("brief"), &value, NULL, 0));
+    OK(slm_dict_get_stale(dict, KEY("brief"), &value, NULL, 0));
+    OK(slm_dict_delete(dict, KEY("first")));
+    OK(slm_dict_get(dict, KEY("last"), &value, NULL, 0)); /* which removes the oldest, if expired */
+    cr_assert_not(is_stored(dict, "brief"));
 }

@@ -132,7 +132,7 @@ Test(zone, a_stored_version_1_dictionary_keeps_opening)
 }
 #endif
 
-static slm_entry *entry_of(slm_dict *dict, const char *key)
+static slm_dict_entry *entry_of(slm_dict *dict, const char *key)
 {
     OK(slm_dict_expire(dict, KEY(key), 1000));
     slm_dict_llen(dict, KEY(key), &(size_t){0});
@@ -171,8 +171,8 @@ static void expect_fault(slm_dict *dict, const snapshot *sound, const char *word
 Test(zone, the_check_names_each_kind_of_damage)
 {
     slm_dict *dict = furnished();
-    slm_entry *entry = entry_of(dict, numbered(1));
-    slm_entry *list = entry_of(dict, "list");
+    slm_dict_entry *entry = entry_of(dict, numbered(1));
+    slm_dict_entry *list = entry_of(dict, "list");
     snapshot sound = snapshot_new(dict);
 
 #define DAMAGE(change, words) ((change), expect_fault(dict, &sound, words))

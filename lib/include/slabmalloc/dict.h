@@ -30,7 +30,9 @@ typedef enum slm_dict_status {
     SLM_DICT_BAD_VALUE = 12,    /* a type that this call does not take */
     SLM_DICT_SHORT_BUFFER = 13, /* the value's `length` is the size needed */
     SLM_DICT_NO_RESOURCES = 14, /* the system refused memory outside the pool */
-    SLM_DICT_DAMAGED = 15
+    SLM_DICT_DAMAGED = 15,
+    SLM_DICT_FILE_ERROR = 16, /* a copy could not be read or written; errno says why */
+    SLM_DICT_BAD_COPY = 17    /* it is no saved copy, or a damaged one */
 } slm_dict_status;
 
 typedef enum slm_dict_type {
@@ -74,6 +76,14 @@ typedef struct slm_dict_counters {
     uint64_t failures;   /* writes refused for want of memory */
     uint64_t recoveries; /* from a process that died in the middle of a call */
 } slm_dict_counters;
+
+/* What became of the entries in a saved copy. */
+typedef struct slm_dict_loaded {
+    uint64_t stored;
+    uint64_t expired; /* since the copy was saved */
+    uint64_t refused; /* too large for this dictionary */
+    bool forcible;    /* live entries were evicted, perhaps some of those stored */
+} slm_dict_loaded;
 
 /* As slm_zone_create and slm_zone_open. `size` is the pool's, as in OpenResty's lua_shared_dict.
  * Of a path, the last part counts as the dictionary's name. */
@@ -135,7 +145,7 @@ SLM_API slm_dict_status slm_dict_ttl(slm_dict *dict, const void *key, size_t key
 SLM_API slm_dict_status slm_dict_expire(slm_dict *dict, const void *key, size_t key_length,
                                         uint64_t ttl_ms);
 
-/* These three hold the lock for a time linear in the entries. A `limit` of 0 means all. */
+/* flush_all and get_keys hold the lock for a time linear in the entries. A `limit` of 0 is none. */
 SLM_API slm_dict_status slm_dict_flush_all(slm_dict *dict);
 SLM_API slm_dict_status slm_dict_flush_expired(slm_dict *dict, size_t limit, size_t *removed);
 /* Live keys, least recently used first, in one block for you to free(). */
@@ -145,6 +155,15 @@ SLM_API slm_dict_status slm_dict_get_keys(slm_dict *dict, size_t limit, slm_dict
  * with `*cursor` 0, and stop when it is 0 again. A key that lives throughout comes exactly once. */
 SLM_API slm_dict_status slm_dict_scan(slm_dict *dict, uint64_t *cursor, size_t batch,
                                       slm_dict_key **keys, size_t *count);
+
+/* Writes the live entries, as they were at one moment. It holds the lock while it copies the pages
+ * in use to the process's own memory, but not while it writes. */
+SLM_API slm_dict_status slm_dict_save(slm_dict *dict, int fd);
+/* Reads such a copy to its end, and sets each of its keys, evicting as many entries as that takes.
+ * SLM_DICT_BAD_COPY changes nothing, and comes with the cause in `why`. That may be NULL, and so
+ * may `counts`. */
+SLM_API slm_dict_status slm_dict_load(slm_dict *dict, int fd, slm_dict_loaded *counts, char *why,
+                                      size_t why_size);
 
 /* As in OpenResty: the pool's size, and the bytes in its free pages. */
 SLM_API size_t slm_dict_capacity(const slm_dict *dict);
