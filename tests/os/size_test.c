@@ -50,8 +50,8 @@ Test(size, a_refusal_names_the_cause)
     expect_refusal("64x", "unit");
     expect_refusal("64mm", "unit");
     expect_refusal("6 4m", "unit");
-    expect_refusal("0x100", "unit");
-    expect_refusal("1e6", "unit");
+    expect_refusal("0x100", "hexadecimal");
+    expect_refusal("1e6", "exponent");
 }
 
 Test(size, never_wraps_around)
