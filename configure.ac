@@ -22,6 +22,15 @@ AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat warnings as er
 AS_IF([test "x$enable_werror" = xyes], [WARN_CFLAGS="$WARN_CFLAGS -Werror"])
 AC_SUBST([WARN_CFLAGS])
 
+# Only the command uses libdw, to name the frames of a profile.
+AC_ARG_WITH([libdw], [AS_HELP_STRING([--without-libdw],
+  [show a profile's frames as module and offset, even if elfutils' libdw is there])])
+AS_IF([test "x$with_libdw" != xno],
+  [AC_CHECK_HEADER([elfutils/libdwfl.h], [AC_CHECK_LIB([dw], [dwarf_get_units], [SYMBOL_LIBS=-ldw])])])
+AS_IF([test "x$with_libdw$SYMBOL_LIBS" = xyes], [AC_MSG_ERROR([--with-libdw needs libdw-dev])])
+AM_CONDITIONAL([HAVE_LIBDW], [test -n "$SYMBOL_LIBS"])
+AC_SUBST([SYMBOL_LIBS])
+
 # Only `make check` needs Criterion.
 AC_ARG_ENABLE([plain-runner], [AS_HELP_STRING([--enable-plain-runner],
   [build the suites of 'make check-core' without Criterion, for sanitizers and cross builds])])

@@ -25,6 +25,7 @@ slabmalloc_SOURCES = \
 slabmalloc_CPPFLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/tools \
 	-DINSTALL_BINDIR='"$(bindir)"' -DINSTALL_LIBDIR='"$(libdir)"'
 slabmalloc_LDADD = lib/libcore.la
+include tools/profile/Makefile.inc
 
 completiondir = $(datadir)/bash-completion/completions
 dist_completion_DATA = tools/completion/slabmalloc

@@ -24,8 +24,8 @@ typedef struct cli_command {
     int (*run)(char **arguments); /* those after the name, ending in NULL */
 } cli_command;
 
-extern const cli_command command_run, command_stat, command_map, command_check, command_plan,
-    command_create, command_list, command_remove, command_dict;
+extern const cli_command command_run, command_stat, command_map, command_profile, command_check,
+    command_plan, command_create, command_list, command_remove, command_dict;
 
 /* Either takes a value or sets a flag. A list of them ends in {0}. */
 typedef struct cli_option {

@@ -5,8 +5,8 @@
 #include <string.h>
 
 static const cli_command *const commands[] = {
-    &command_run,    &command_stat, &command_map,    &command_check, &command_plan,
-    &command_create, &command_list, &command_remove, &command_dict,
+    &command_run,  &command_stat,   &command_map,  &command_profile, &command_check,
+    &command_plan, &command_create, &command_list, &command_remove,  &command_dict,
 };
 
 static void print_help(FILE *out)

@@ -1,4 +1,5 @@
 /* slabmalloc run: a program on the arena. */
+#include "profile/run.h"
 #include "cli.h"
 #include "os/size.h"
 #include "os/system.h"
@@ -31,16 +32,22 @@ static void set_if(bool wanted, const char *variable, const char *value)
     }
 }
 
-static int run_with_summary(char **command)
+/* `profile` may be NULL. */
+static int run_and_report(char **command, bool stats, const char *profile)
 {
-    char *gauge = summary_prepare();
+    char *gauge = stats ? summary_prepare() : NULL;
 
-    if (gauge == NULL) {
+    if (stats && gauge == NULL) {
         return EXIT_RUN_FAILED;
     }
     int status = child_supervise(command);
 
-    summary_finish(gauge);
+    if (stats) {
+        summary_finish(gauge);
+    }
+    if (profile != NULL) {
+        profile_after_run(profile);
+    }
     if (status < 0) {
         return EXIT_RUN_FAILED;
     }
@@ -50,11 +57,13 @@ static int run_with_summary(char **command)
 static int run_main(char **arguments)
 {
     struct {
-        const char *size, *shared;
+        const char *size, *shared, *profile, *interval;
         bool stats, prefault, lock, check, no_inherit;
     } asked = {0};
     const cli_option options[] = {{"--size", &asked.size, NULL},
                                   {"--shared", &asked.shared, NULL},
+                                  {"--profile", &asked.profile, NULL},
+                                  {"--interval", &asked.interval, NULL},
                                   {"--stats", NULL, &asked.stats},
                                   {"--prefault", NULL, &asked.prefault},
                                   {"--lock", NULL, &asked.lock},
@@ -68,6 +77,9 @@ static int run_main(char **arguments)
     if (asked.shared != NULL && asked.shared[0] == '\0') {
         cli_misuse("--shared needs a name, and this one is empty");
     }
+    if (asked.interval != NULL && asked.profile == NULL) {
+        cli_misuse("--interval goes with --profile");
+    }
     if (asked.size != NULL) {
         set_size(asked.size);
     }
@@ -79,8 +91,11 @@ static int run_main(char **arguments)
         return EXIT_RUN_FAILED;
     }
     preload_warn(arguments[0]);
-    if (asked.stats) {
-        return run_with_summary(arguments);
+    if (asked.profile != NULL && !profile_before_run(asked.profile, asked.interval)) {
+        return EXIT_RUN_FAILED;
+    }
+    if (asked.stats || asked.profile != NULL) {
+        return run_and_report(arguments, asked.stats, asked.profile);
     }
     child_become(arguments);
 }
@@ -93,6 +108,8 @@ const cli_command command_run = {
     "  --size SIZE    the arena's size, a hard limit for each process: 64m, 1.5g\n"
     "  --shared NAME  draw on that shared arena; with --size, create it if need be\n"
     "  --stats        end with the peak use and a size in which this run fits\n"
+    "  --profile FILE keep a heap profile of all its processes; see slabmalloc profile\n"
+    "  --interval N   with --profile: the mean bytes between two samples (512k)\n"
     "  --prefault     touch the whole arena at the start; needs a size\n"
     "  --lock         the same, and lock it in memory\n"
     "  --check        validate every free, and catch writes after free\n"

@@ -1,6 +1,12 @@
-# What a profiled process runs. The command and its tests have the reader.
+# What the command needs too.
+lib_libcore_la_SOURCES += \
+	lib/profile/account.c lib/profile/account.h \
+	lib/profile/format.h \
+	lib/profile/read.c lib/profile/read.h
+
+# What only a profiled process runs.
 lib_libheap_la_SOURCES += \
-	lib/profile/area.h lib/profile/format.h \
+	lib/profile/area.h \
 	lib/profile/chance.c lib/profile/chance.h \
 	lib/profile/module.c lib/profile/module.h \
 	lib/profile/record.c lib/profile/record.h \

@@ -98,6 +98,11 @@ typedef struct slm_site {
     slm_frame frames[]; /* innermost first */
 } slm_site;
 
+SLM_INLINE slm_site *slm_site_of(const slm_record *record, uint32_t offset)
+{
+    return (slm_site *)((char *)record + offset);
+}
+
 SLM_INLINE slm_amount slm_site_at(const slm_site *site, enum slm_moment moment, uint32_t epoch)
 {
     return site->epochs[moment] == epoch ? site->at[moment] : site->live;
@@ -110,21 +115,21 @@ typedef struct slm_member {
     uint32_t ended; /* not 0: it was found to have exited or called exec, at these epochs */
     uint32_t last_peak;
     uint32_t last_refusal;
-    uint32_t cut_short; /* not 0: the file could not take all of its record */
+    uint32_t unused;
 } slm_member;
 
 typedef struct slm_profile_file {
     char magic[8];
     uint32_t version;
-    uint32_t is_tree;      /* 0 for a saved copy of one process's record */
-    uint32_t member_count; /* beyond SLM_MOST_MEMBERS, processes were left out */
+    uint32_t is_tree;      /* 0 if it has one process's record, taken by itself */
+    uint32_t member_count; /* may pass SLM_MOST_MEMBERS, but the members do not */
     uint32_t programs;     /* that loaded the library */
     uint32_t peak_epoch;
     uint32_t refusal_epoch;
     uint32_t first_refused; /* its place among the members, plus 1 */
-    uint32_t unused;
+    uint32_t incomplete;    /* processes whose record the file could not take in full */
     slm_u64 interval;
-    slm_u64 end; /* of the space that has been given out */
+    slm_u64 end; /* of the space that has been given out; 0 in a saved copy */
     slm_u64 live_bytes;
     slm_u64 peak_bytes;
     slm_member members[];

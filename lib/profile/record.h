@@ -1,4 +1,5 @@
-/* Writes a process's record. The caller has one thread at a time do so. Nothing here allocates. */
+/* Builds the log of a process's record. The caller has one thread at a time do so. Nothing here
+ * allocates. */
 #ifndef SLM_PROFILE_RECORD_H
 #define SLM_PROFILE_RECORD_H
 
@@ -19,11 +20,6 @@ SLM_INLINE slm_record *slm_record_of(const slm_recorder *recorder)
     return recorder->area.base;
 }
 
-SLM_INLINE slm_site *slm_site_of(const slm_record *record, uint32_t offset)
-{
-    return (slm_site *)((char *)record + offset);
-}
-
 /* On a zeroed recorder. False if there is no memory. */
 bool slm_record_start(slm_recorder *recorder);
 /* In a forked child: what is on record so far is inherited. */
@@ -31,10 +27,5 @@ void slm_record_after_fork(slm_recorder *recorder);
 
 /* The offset of the site for that stack, which is added if need be. */
 uint32_t slm_record_site(slm_recorder *recorder, const slm_stack *stack);
-/* A block that is not `tracked` will never be removed, so it does not count as live. */
-void slm_record_add(slm_record *record, uint32_t site, slm_amount weight, bool tracked);
-void slm_record_remove(slm_record *record, uint32_t site, slm_amount weight);
-/* Keeps the first refusal. Later ones are only counted, and need no site. */
-void slm_record_refusal(slm_record *record, uint32_t site, uint64_t bytes);
 
 #endif

@@ -131,7 +131,7 @@ static const char *map_file(int fd)
     if (fstat(fd, &status) != 0 || status.st_size < (off_t)SLM_TREE_HEADER_SIZE ||
         slm_raw_read(fd, &first, sizeof first) != (ssize_t)sizeof first ||
         memcmp(first.magic, SLM_PROFILE_MAGIC, sizeof first.magic) != 0 ||
-        first.version != SLM_PROFILE_VERSION || first.is_tree == 0) {
+        first.version != SLM_PROFILE_VERSION || first.end == 0) {
         return "slabmalloc run did not make it";
     }
     slm_profile_file *file =
@@ -269,9 +269,7 @@ void slm_tree_after_change(const slm_record *record, uint32_t site, int64_t grow
     if ((own->member == NULL && !join(own)) ||
         (record->size > own->room && !move_to_more_room(own, record))) {
         own->gave_up = true;
-        if (own->member != NULL) {
-            SLM_STORE(own->member->cut_short, 1);
-        }
+        ADD(tree.file->incomplete, 1);
         return;
     }
     write_through(own, record, site);

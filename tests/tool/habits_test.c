@@ -6,7 +6,7 @@
 TOOL_SUITE(habits);
 
 static const char *const subcommands[] = {"run",    "stat", "map",    "check", "plan",
-                                          "create", "list", "remove", "dict"};
+                                          "create", "list", "remove", "dict",  "profile"};
 
 static void for_each_subcommand(const char *line, int status, const char *out, const char *err)
 {

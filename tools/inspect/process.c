@@ -19,13 +19,6 @@
 #define PAGEMAP_BATCH 512U
 #define MOST_SEARCHED ((size_t)1 << 22) /* pages of one mapping */
 
-typedef struct mapping {
-    uintptr_t start;
-    uintptr_t end;
-    bool shared;
-    const char *path; /* empty for private anonymous memory */
-} mapping;
-
 typedef struct search {
     target *found;
     pid_t pid;
@@ -40,12 +33,12 @@ static bool starts_with(const char *text, const char *start)
     return strncmp(text, start, strlen(start)) == 0;
 }
 
-static int open_proc(pid_t pid, const char *file)
+static int open_proc(pid_t pid, const char *file, int access)
 {
     char path[64];
 
     snprintf(path, sizeof path, "/proc/%ld/%s", (long)pid, file);
-    return open(path, O_RDONLY | O_CLOEXEC);
+    return open(path, access | O_CLOEXEC);
 }
 
 static bool read_memory(void *context, uintptr_t address, void *buffer, size_t size)
@@ -107,7 +100,7 @@ static void name_zone(subject *pool, const slm_view *view, const char *path)
     }
 }
 
-static bool try_address(search *state, const mapping *area, uintptr_t address)
+static bool try_address(search *state, const process_mapping *area, uintptr_t address)
 {
     slm_text quiet = slm_text_in(NULL, 0);
     slm_view view;
@@ -128,8 +121,10 @@ static bool try_address(search *state, const mapping *area, uintptr_t address)
 }
 
 /* nginx's zones and a private heap start their mappings; our zones have a header page first. */
-static void try_start(search *state, const mapping *area)
+static void try_start(void *context, const process_mapping *area)
 {
+    search *state = context;
+
     state->mappings++;
     state->has_library |= strstr(area->path, "/libslabmalloc.so") != NULL;
     bool is_device = starts_with(area->path, "/dev/") && !starts_with(area->path, "/dev/zero") &&
@@ -146,12 +141,14 @@ static void try_start(search *state, const mapping *area)
 
 /* The kernel joins like mappings that touch, so a private heap can start inside one. Only resident
  * pages are tried: reading the others would make the process grow. */
-static void try_inside(search *state, const mapping *area)
+static void try_inside(void *context, const process_mapping *area)
 {
+    search *state = context;
     size_t page_size = slm_page_size();
     size_t first = area->start / page_size;
     size_t end = slm_min(area->end / page_size, first + MOST_SEARCHED);
-    int fd = area->shared || area->path[0] != '\0' ? -1 : open_proc(state->pid, "pagemap");
+    int fd =
+        area->shared || area->path[0] != '\0' ? -1 : open_proc(state->pid, "pagemap", O_RDONLY);
     uint64_t entries[PAGEMAP_BATCH];
 
     for (size_t page = first + 2; fd >= 0 && page < end && !state->has_heap;
@@ -171,7 +168,7 @@ static void try_inside(search *state, const mapping *area)
 }
 
 /* A line is: start-end permissions offset device inode path. */
-static bool parse_mapping(char *line, mapping *area)
+static bool parse_mapping(char *line, process_mapping *area)
 {
     char *at = NULL;
     size_t length = strcspn(line, "\n");
@@ -185,6 +182,7 @@ static bool parse_mapping(char *line, mapping *area)
     if (!starts_with(at, " r") || strlen(at) < strlen(" rw-s")) {
         return false;
     }
+    area->writable = at[2] == 'w';
     area->shared = at[4] == 's';
     for (unsigned field = 0; field < 4; field++) {
         at += strspn(at, " ");
@@ -195,20 +193,20 @@ static bool parse_mapping(char *line, mapping *area)
     return true;
 }
 
-static void each_readable_mapping(search *state, void (*visit)(search *state, const mapping *area))
+void process_each_mapping(pid_t pid, process_visitor *visit, void *context)
 {
-    int fd = open_proc(state->pid, "maps");
+    int fd = open_proc(pid, "maps", O_RDONLY);
     FILE *maps = fd >= 0 ? fdopen(fd, "r") : NULL;
     char *line = NULL;
     size_t room = 0;
-    mapping area;
+    process_mapping area;
 
     if (maps == NULL) {
         return;
     }
     while (getline(&line, &room, maps) > 0) {
         if (parse_mapping(line, &area)) {
-            visit(state, &area);
+            visit(context, &area);
         }
     }
     free(line);
@@ -217,7 +215,7 @@ static void each_readable_mapping(search *state, void (*visit)(search *state, co
 
 static const char *remedy_for_refusal(pid_t pid)
 {
-    int fd = open_proc(pid, ".");
+    int fd = open_proc(pid, ".", O_RDONLY);
     struct stat folder;
     bool is_ours = fd >= 0 && fstat(fd, &folder) == 0 && folder.st_uid == geteuid();
 
@@ -236,7 +234,7 @@ static const char *remedy_for_refusal(pid_t pid)
 /* Its files in /proc then belong to root, so the refusal looks like any other. */
 static bool is_zombie(pid_t pid)
 {
-    int fd = open_proc(pid, "maps");
+    int fd = open_proc(pid, "maps", O_RDONLY);
     char first = 0;
     bool is_empty = fd >= 0 && read(fd, &first, 1) == 0;
 
@@ -263,7 +261,7 @@ static void explain_refusal(pid_t pid, int error)
 static bool is_named_nginx(pid_t pid)
 {
     char name[32] = "";
-    int fd = open_proc(pid, "comm");
+    int fd = open_proc(pid, "comm", O_RDONLY);
     bool has_name = fd >= 0 && read(fd, name, sizeof name - 1) > 0;
 
     if (fd >= 0) {
@@ -299,18 +297,27 @@ static void explain_absence(const search *state)
     }
 }
 
+int process_open_memory(pid_t pid, int access)
+{
+    int fd = open_proc(pid, "mem", access);
+
+    if (fd < 0) {
+        explain_refusal(pid, errno);
+    }
+    return fd;
+}
+
 bool process_find_pools(target *found, pid_t pid)
 {
     search state = {.found = found, .pid = pid};
 
-    found->memory = open_proc(pid, "mem");
+    found->memory = process_open_memory(pid, O_RDONLY);
     if (found->memory < 0) {
-        explain_refusal(pid, errno);
         return false;
     }
-    each_readable_mapping(&state, try_start);
+    process_each_mapping(pid, try_start, &state);
     if (!state.has_heap && (state.has_library || found->count == 0)) {
-        each_readable_mapping(&state, try_inside);
+        process_each_mapping(pid, try_inside, &state);
     }
     if (state.mappings == 0) {
         explain_refusal(pid, ESRCH);

@@ -1,5 +1,6 @@
 #include "heap/entry/profiler.h"
 
+#include "profile/account.h"
 #include "profile/record.h"
 #include "profile/samples.h"
 #include "profile/tree.h"

@@ -1,5 +1,6 @@
 #include "heap/entry/sampler.h"
 
+#include "heap/arena/span.h"
 #include "os/system.h"
 #include "profile/chance.h"
 
@@ -47,11 +48,14 @@ static bool count_down(slm_cache *cache, const slm_sampler_request *request, siz
     return chosen;
 }
 
-static size_t run_size(const void *block)
+static size_t size_of(const void *block)
 {
     const slm_arena *arena = &slm_heap_arena;
+    unsigned size_class = slm_entry_class(slm_entry_of(arena, block));
 
-    return slm_arena_length(arena, slm_arena_index(arena, block)) << slm_arena_shift(arena);
+    return slm_class_is_chunks(size_class)
+               ? slm_class_size(arena, size_class)
+               : slm_arena_length(arena, slm_arena_index(arena, block)) << slm_arena_shift(arena);
 }
 
 static void consider(const slm_sampler_request *request, void *block)
@@ -66,9 +70,8 @@ static void consider(const slm_sampler_request *request, void *block)
     if (block == NULL && !request->from_bin) {
         return;
     }
-    size_t size = request->from_bin || slm_class_is_chunks(request->size_class)
-                      ? slm_class_size(&slm_heap_arena, request->size_class)
-                      : run_size(block);
+    size_t size =
+        request->from_bin ? slm_class_size(&slm_heap_arena, request->size_class) : size_of(block);
     slm_cache *cache = slm_enter();
     bool chosen = request->from_bin && cache != &slm_common_cache
                       ? count_down(cache, request, size, interval)
@@ -76,7 +79,11 @@ static void consider(const slm_sampler_request *request, void *block)
 
     slm_leave(cache);
     if (chosen && block != NULL) {
-        slm_profiler_add(block, slm_chance_weight(size, interval));
+        slm_amount weight = slm_chance_weight(size, interval);
+        size_t taken = size_of(block); /* more, if a full arena had to use a coarser class */
+
+        weight.bytes = taken != size ? weight.bytes * taken / size : weight.bytes;
+        slm_profiler_add(block, weight);
     }
 }
 
