@@ -261,6 +261,11 @@ Test(stat, explains_only_a_dictionarys_real_failures)
     expect_output(diagnosis, "");
     value.length = sizeof bytes;
     cr_assert_eq(slm_dict_set(dict, "k", 1, &value, NULL), SLM_DICT_TOO_LARGE);
-    expect(diagnosis, 0, "1 write failed for want of memory. *too large*", "");
+    expect(diagnosis, 0,
+           "1 write failed *, the last one needing 64.1 KiB. 1 asked for more *larger.", "");
+    value.length = 400;
+    cr_assert_neq(slm_dict_set(dict, "k", 1, &value, &(slm_dict_write){.no_evict = true}),
+                  SLM_DICT_OK);
+    expect(diagnosis, 0, "2 writes failed *. 1 asked for more *. 1 found *more tries*", "");
     slm_dict_close(dict);
 }

@@ -115,19 +115,32 @@ static void say_nginx_failures(slm_text *out, const survey *found, uint64_t coun
 
 static void say_failed_writes(slm_text *out, const survey *found)
 {
-    slm_text_add(
-        out,
-        "%" PRIu64 " write%s failed for want of memory. A write fails if its value is too "
-        "large for the dictionary, or if it may not evict enough to make room: safe writes "
-        "and pushes evict nothing. At present ",
-        found->dict.failures, found->dict.failures == 1 ? "" : "s");
-    if (is_scattered(found)) {
-        say_scattered(out, found);
-    } else if (is_notable(found, found->stats.free_bytes)) {
-        slm_text_add(out, "%s of %s is free", slm_size_format(found->stats.free_bytes).text,
-                     slm_size_format(found->stats.capacity).text);
-    } else {
-        say_cause(out, found, true);
+    const slm_dict_room *room = &found->dict_room;
+    uint64_t count = found->dict.failures;
+    uint64_t known = room->too_large + room->full + room->no_page;
+    const struct {
+        uint64_t count;
+        const char *cause;
+    } causes[] = {
+        {room->too_large, "asked for more than fits in this dictionary: make it larger"},
+        {room->full,
+         "found it full and could not evict enough: allow more tries, or make it larger "
+         "(safe writes and pushes evict nothing)"},
+        {room->no_page,
+         "found enough free bytes, but could not bring them together: allow more tries"},
+        {count > known ? count - known : 0, "came from an older library, which records no cause"},
+    };
+
+    slm_text_add(out, "%" PRIu64 " write%s failed for want of memory", count,
+                 count == 1 ? "" : "s");
+    if (known > 0) {
+        slm_text_add(out, ", the last one needing %s",
+                     slm_size_format(room->last_failed_size).text);
+    }
+    for (size_t i = 0; i < SLM_COUNT(causes); i++) {
+        if (causes[i].count > 0) {
+            slm_text_add(out, ". %" PRIu64 " %s", causes[i].count, causes[i].cause);
+        }
     }
 }
 

@@ -75,7 +75,8 @@ static void read_users_figures(survey *found, const slm_view *view, slm_text *wh
     if (view->has_annex) {
         found->has_heap = slm_heap_view_usage(view, &found->heap, why);
     } else if (found->source->kind == SUBJECT_DICT) {
-        found->has_dict = slm_dict_view_counters(view, &found->dict, why);
+        found->has_dict = slm_dict_view_counters(view, &found->dict, why) &&
+                          slm_dict_view_room(view, &found->dict_room, why);
     }
     if (found->has_heap && found->heap.shared) {
         found->owner_count = slm_min(slm_heap_view_owners(view, found->owners, SURVEY_MOST_OWNERS),

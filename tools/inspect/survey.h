@@ -3,6 +3,7 @@
 #define TOOLS_INSPECT_SURVEY_H
 
 #include "cli.h"
+#include "dict/format.h"
 #include "inspect/subject.h"
 #include "slabmalloc/dict.h"
 #include "slabmalloc/heap.h"
@@ -27,6 +28,7 @@ typedef struct survey {
 
     bool has_dict;
     slm_dict_counters dict;
+    slm_dict_room dict_room;
 } survey;
 
 /* Visits the spans in order and skips the pages that parse as none. Returns how many those are,
