@@ -115,18 +115,18 @@ static void say_nginx_failures(slm_text *out, const survey *found, uint64_t coun
 
 static void say_failed_writes(slm_text *out, const survey *found)
 {
-    const slm_dict_room *room = &found->dict_room;
+    const failed_writes *failed = &found->failed;
     uint64_t count = found->dict.failures;
-    uint64_t known = room->too_large + room->full + room->no_page;
+    uint64_t known = failed->too_large + failed->full + failed->no_page;
     const struct {
         uint64_t count;
         const char *cause;
     } causes[] = {
-        {room->too_large, "asked for more than fits in this dictionary: make it larger"},
-        {room->full,
+        {failed->too_large, "asked for more than fits in this dictionary: make it larger"},
+        {failed->full,
          "found it full and could not evict enough: allow more tries, or make it larger "
          "(safe writes and pushes evict nothing)"},
-        {room->no_page,
+        {failed->no_page,
          "found enough free bytes, but could not bring them together: allow more tries"},
         {count > known ? count - known : 0, "came from an older library, which records no cause"},
     };
@@ -134,8 +134,7 @@ static void say_failed_writes(slm_text *out, const survey *found)
     slm_text_add(out, "%" PRIu64 " write%s failed for want of memory", count,
                  count == 1 ? "" : "s");
     if (known > 0) {
-        slm_text_add(out, ", the last one needing %s",
-                     slm_size_format(room->last_failed_size).text);
+        slm_text_add(out, ", the last one needing %s", slm_size_format(failed->last_size).text);
     }
     for (size_t i = 0; i < SLM_COUNT(causes); i++) {
         if (causes[i].count > 0) {

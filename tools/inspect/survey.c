@@ -70,13 +70,23 @@ static void count_pages(survey *found, const slm_view *view, slm_text *why)
     }
 }
 
+static bool read_dict_figures(survey *found, const slm_view *view, slm_text *why)
+{
+    slm_dict_room room;
+
+    if (!slm_dict_view_counters(view, &found->dict, why) || !slm_dict_view_room(view, &room, why)) {
+        return false;
+    }
+    found->failed = (failed_writes){room.too_large, room.no_page, room.full, room.last_failed_size};
+    return true;
+}
+
 static void read_users_figures(survey *found, const slm_view *view, slm_text *why)
 {
     if (view->has_annex) {
         found->has_heap = slm_heap_view_usage(view, &found->heap, why);
     } else if (found->source->kind == SUBJECT_DICT) {
-        found->has_dict = slm_dict_view_counters(view, &found->dict, why) &&
-                          slm_dict_view_room(view, &found->dict_room, why);
+        found->has_dict = read_dict_figures(found, view, why);
     }
     if (found->has_heap && found->heap.shared) {
         found->owner_count = slm_min(slm_heap_view_owners(view, found->owners, SURVEY_MOST_OWNERS),

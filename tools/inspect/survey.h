@@ -3,12 +3,19 @@
 #define TOOLS_INSPECT_SURVEY_H
 
 #include "cli.h"
-#include "dict/format.h"
 #include "inspect/subject.h"
 #include "slabmalloc/dict.h"
 #include "slabmalloc/heap.h"
 
 #define SURVEY_MOST_OWNERS 512U
+
+/* A dictionary's, by cause. */
+typedef struct failed_writes {
+    uint64_t too_large;
+    uint64_t no_page;
+    uint64_t full;
+    uint64_t last_size;
+} failed_writes;
 
 typedef struct survey {
     const subject *source;
@@ -28,7 +35,7 @@ typedef struct survey {
 
     bool has_dict;
     slm_dict_counters dict;
-    slm_dict_room dict_room;
+    failed_writes failed;
 } survey;
 
 /* Visits the spans in order and skips the pages that parse as none. Returns how many those are,
