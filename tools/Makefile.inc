@@ -7,6 +7,8 @@ slabmalloc_SOURCES = \
 	tools/guard.c tools/guard.h \
 	tools/numbers.c \
 	tools/dict/convert.c tools/dict/convert.h \
+	tools/dict/copies.c tools/dict/copies.h \
+	tools/dict/text.c tools/dict/text.h \
 	tools/dict/verbs.c tools/dict/verbs.h \
 	tools/inspect/diagnosis.c tools/inspect/diagnosis.h \
 	tools/inspect/picture.c tools/inspect/picture.h \

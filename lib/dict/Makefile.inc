@@ -26,4 +26,4 @@ lib_libcore_la_SOURCES += \
 	lib/dict/ttl.c \
 	lib/dict/value.h \
 	lib/dict/window.c lib/dict/window.h \
-	lib/dict/write.c
+	lib/dict/write.c lib/dict/write.h

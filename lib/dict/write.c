@@ -1,4 +1,6 @@
 /* The calls that write a plain value: each states its condition, and put.c does the rest. */
+#include "dict/write.h"
+
 #include "dict/access.h"
 #include "dict/put.h"
 #include "dict/value.h"
@@ -128,6 +130,25 @@ slm_dict_status slm_dict_cas(slm_dict *dict, const void *key, size_t key_length,
 slm_dict_status slm_dict_delete(slm_dict *dict, const void *key, size_t key_length)
 {
     return store(dict, key, key_length, NULL, NULL, ALWAYS, NULL);
+}
+
+slm_dict_status slm_dict_cas_keeping_expiry(slm_dict *dict, const void *key, size_t key_length,
+                                            const slm_dict_value *expected,
+                                            const slm_dict_value *value, slm_dict_write *how)
+{
+    slm_call call;
+    slm_dict_status status = slm_call_begin(&call, dict, key, key_length, SLM_SWEEP);
+
+    if (status != SLM_DICT_OK) {
+        return status;
+    }
+    do {
+        status = call.live ? compare(&call, expected) : SLM_DICT_NOT_FOUND;
+        if (status == SLM_DICT_OK) {
+            status = slm_call_put(&call, value, call.entry->expires, how);
+        }
+    } while (status == SLM_DICT_AGAIN && slm_call_restart(&call));
+    return slm_call_end(&call, status);
 }
 
 /* A number that is there keeps its flags and its time of expiry. */

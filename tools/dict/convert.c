@@ -1,69 +1,153 @@
 #include "dict/convert.h"
 
 #include "cli.h"
+#include "dict/text.h"
 #include "escape.h"
 
 #include <errno.h>
 #include <float.h>
 #include <inttypes.h>
+#include <limits.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 #include <unistd.h>
 
 #define FIRST_READ    4096U
 #define LONGEST_VALUE ((size_t)1 << 30) /* so that /dev/zero has an end */
 
+#define LEAST_PLAIN_EXPONENT (-7)
+#define MOST_PLAIN_EXPONENT  20
+#define BLANKS               " \t\r\n"
+#define DIGITS               "0123456789"
+
 number_text number_format(double number)
 {
     number_text result;
+    int digits = 0;
 
-    for (int digits = DBL_DIG; digits <= DBL_DECIMAL_DIG; digits++) {
-        snprintf(result.text, sizeof result.text, "%.*g", digits, number);
-        if (strtod(result.text, NULL) == number) {
-            break;
-        }
+    do {
+        snprintf(result.text, sizeof result.text, "%.*e", digits++, number);
+    } while (digits < DBL_DECIMAL_DIG && strtod(result.text, NULL) != number);
+    const char *mark = strchr(result.text, 'e');
+    int exponent = mark != NULL ? (int)strtol(mark + 1, NULL, 10) : INT_MAX;
+
+    if (exponent >= LEAST_PLAIN_EXPONENT && exponent <= MOST_PLAIN_EXPONENT) {
+        int decimals = digits - 1 - exponent;
+
+        snprintf(result.text, sizeof result.text, "%.*f", decimals > 0 ? decimals : 0, number);
     }
     return result;
 }
 
+bool number_is_inexact(double number)
+{
+    return fabs(number) >= 0x1p53;
+}
+
+/* Without the blanks around it, such as the line end of a value from a file. False if too long. */
+static bool trim(const char *bytes, size_t length, number_text *word)
+{
+    for (; length > 0 && *bytes != '\0' && strchr(BLANKS, *bytes) != NULL; length--) {
+        bytes++;
+    }
+    while (length > 0 && bytes[length - 1] != '\0' && strchr(BLANKS, bytes[length - 1]) != NULL) {
+        length--;
+    }
+    if (length >= sizeof word->text || memchr(bytes, '\0', length) != NULL) {
+        return false;
+    }
+    memcpy(word->text, bytes, length);
+    word->text[length] = '\0';
+    return true;
+}
+
+/* 007 is a name more often than a number, and so is a row of digits that a double would round. */
+static bool read_number(const char *bytes, size_t length, double *number)
+{
+    number_text word;
+    char *end = NULL;
+
+    if (!trim(bytes, length, &word) || word.text[strspn(word.text, DIGITS "+-.eE")] != '\0') {
+        return false;
+    }
+    const char *digits = word.text + strspn(word.text, "+-");
+
+    *number = strtod(word.text, &end);
+    return end != word.text && *end == '\0' && isfinite(*number) &&
+           !(digits[0] == '0' && strspn(digits, DIGITS) > 1) &&
+           !(number_is_inexact(*number) && digits[strspn(digits, DIGITS)] == '\0' &&
+             strcmp(number_format(fabs(*number)).text, digits) != 0);
+}
+
 bool number_from(const slm_dict_value *value, double *number)
 {
-    number_text copy = {""};
-
     *number = value->number;
-    if (value->type != SLM_DICT_STRING || value->length >= sizeof copy.text) {
-        return value->type == SLM_DICT_NUMBER;
-    }
-    memcpy(copy.text, value->bytes, value->length);
-    *number = strtod(copy.text, NULL);
-    return isfinite(*number) && strlen(copy.text) == value->length &&
-           strcmp(number_format(*number).text, copy.text) == 0;
+    return value->type == SLM_DICT_STRING ? read_number(value->bytes, value->length, number)
+                                          : value->type == SLM_DICT_NUMBER;
 }
 
-/* A value from a file comes with its line end. */
-static bool is_line(const char *text, const char *word)
+/* The place of `word` in a list that ends in NULL, whatever its case; or -1. */
+static int find_word(const char *word, const char *const *list)
 {
-    size_t length = strlen(word);
-
-    return strncmp(text, word, length) == 0 && text[length + strspn(text + length, "\r\n")] == '\0';
+    for (int i = 0; list[i] != NULL; i++) {
+        if (strcasecmp(word, list[i]) == 0) {
+            return i;
+        }
+    }
+    return -1;
 }
 
-slm_dict_value value_parse(const char *type, const char *text, size_t length)
+static bool read_boolean(const char *bytes, size_t length, bool *boolean)
 {
-    if (type == NULL || strcmp(type, "string") == 0) {
-        return (slm_dict_value){.type = SLM_DICT_STRING, .bytes = text, .length = length};
+    static const char *const words[] = {"false", "true", "no", "yes", "off", "on", "0", "1", NULL};
+    number_text word;
+    int place = trim(bytes, length, &word) ? find_word(word.text, words) : -1;
+
+    *boolean = place % 2 == 1;
+    return place >= 0;
+}
+
+slm_dict_value value_like(slm_dict_type type, const slm_dict_value *string)
+{
+    slm_dict_value value = {.type = type};
+    bool fits = type == SLM_DICT_NUMBER
+                    ? number_from(string, &value.number)
+                    : type == SLM_DICT_BOOLEAN &&
+                          read_boolean(string->bytes, string->length, &value.boolean);
+
+    return fits ? value : *string;
+}
+
+slm_dict_type value_type_named(const char *name)
+{
+    static const char *const names[] = {"string", "str", "number", "num", "boolean", "bool", NULL};
+    static const slm_dict_type types[] = {SLM_DICT_STRING, SLM_DICT_NUMBER, SLM_DICT_BOOLEAN};
+    int place = name != NULL ? find_word(name, names) : 0;
+
+    if (place < 0) {
+        cli_misuse("--type %s: it is not string, number or boolean", quoted(name).text);
     }
-    if (strcmp(type, "number") == 0) {
-        return (slm_dict_value){.type = SLM_DICT_NUMBER, .number = cli_number("value", text)};
+    return types[place / 2];
+}
+
+slm_dict_value value_parse(slm_dict_type type, const char *text, size_t length)
+{
+    slm_dict_value value = {.type = type};
+
+    if (type == SLM_DICT_STRING) {
+        return (slm_dict_value){.type = type, .bytes = text, .length = length};
     }
-    if (strcmp(type, "boolean") != 0) {
-        cli_misuse("--type %s: it is not string, number or boolean", quoted(type).text);
+    if (strlen(text) != length) {
+        cli_misuse("value %s: a NUL byte follows, so it can only be a string", quoted(text).text);
     }
-    if (!is_line(text, "true") && !is_line(text, "false")) {
+    if (type == SLM_DICT_NUMBER) {
+        value.number = cli_number("value", text);
+    } else if (!read_boolean(text, length, &value.boolean)) {
         cli_misuse("value %s: it is not true or false", quoted(text).text);
     }
-    return (slm_dict_value){.type = SLM_DICT_BOOLEAN, .boolean = text[0] == 't'};
+    return value;
 }
 
 char *value_read_file(const char *path, size_t *length)
@@ -106,7 +190,7 @@ void value_print(const slm_dict_value *value, bool raw)
     if (value->type != SLM_DICT_STRING) {
         print_scalar(value);
     } else if (!raw && isatty(STDOUT_FILENO)) {
-        put_escaped(stdout, value->bytes, value->length);
+        text_print(value->bytes, value->length);
     } else {
         fwrite(value->bytes, 1, value->length, stdout);
     }

@@ -5,17 +5,22 @@
 #include "slabmalloc/dict.h"
 
 typedef struct number_text {
-    char text[32];
+    char text[48];
 } number_text;
 
-/* With as few digits as read back to the same number. */
+/* With as few digits as read back to the same number, and an exponent only beyond 1e-7 to 1e21. */
 number_text number_format(double number);
-/* True for a number, and for a string that number_format could have written. */
+/* Whether it is so large that not every whole number around it can be stored. */
+bool number_is_inexact(double number);
+/* True for a number, and for a string that is a decimal number, with or without blanks. */
 bool number_from(const slm_dict_value *value, double *number);
 
-/* `type` is "string", "number", "boolean", or NULL for a string. The value points into `text`,
- * which ends in NUL. Complains and exits on a mistake. */
-slm_dict_value value_parse(const char *type, const char *text, size_t length);
+/* These two complain and exit on a mistake. A `name` of NULL means a string. The value points into
+ * `text`, which ends in NUL. */
+slm_dict_type value_type_named(const char *name);
+slm_dict_value value_parse(slm_dict_type type, const char *text, size_t length);
+/* What a string says, as a value of that type; or else the string itself. */
+slm_dict_value value_like(slm_dict_type type, const slm_dict_value *string);
 
 /* All of a file, or of stdin for "-", and a NUL. Complains and returns NULL on failure. */
 char *value_read_file(const char *path, size_t *length);

@@ -1,7 +1,10 @@
 #include "dict/verbs.h"
 
 #include "dict/convert.h"
+#include "dict/copies.h"
+#include "dict/write.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -55,43 +58,77 @@ static slm_dict_status do_replace(slm_dict *dict, dict_request *request, dict_an
                             &request->how);
 }
 
+static bool says(const slm_dict_value *string, const slm_dict_value *stored)
+{
+    slm_dict_value value = value_like(stored->type, string);
+
+    if (value.type != stored->type) {
+        return false;
+    }
+    if (value.type == SLM_DICT_STRING) {
+        return value.length == stored->length &&
+               memcmp(value.bytes, stored->bytes, value.length) == 0;
+    }
+    return value.number == stored->number && value.boolean == stored->boolean;
+}
+
+/* A shell has only strings, so OLD is read as the type that the key has, and so is NEW if it can
+ * be. The library's cas then makes sure that the key still holds what was compared. */
 static slm_dict_status do_cas(slm_dict *dict, dict_request *request, dict_answer *answer)
 {
-    (void)answer;
-    return slm_dict_cas(dict, request->key, request->key_length, &request->expected,
-                        &request->value, &request->how);
+    slm_dict_status status = SLM_DICT_CHANGED;
+
+    while (status == SLM_DICT_CHANGED) {
+        status = fetch(slm_dict_get, dict, request, answer);
+        slm_dict_value old = answer->value;
+
+        answer->value.type = SLM_DICT_NIL;
+        if (status != SLM_DICT_OK || !says(&request->expected, &old)) {
+            return status != SLM_DICT_OK ? status : SLM_DICT_CHANGED;
+        }
+        slm_dict_value next =
+            request->has_type ? request->value : value_like(old.type, &request->value);
+
+        next.flags = request->has_flags ? request->value.flags : old.flags;
+        status = (request->has_ttl ? slm_dict_cas : slm_dict_cas_keeping_expiry)(
+            dict, request->key, request->key_length, &old, &next, &request->how);
+    }
+    return status;
 }
 
 static slm_dict_status do_delete(slm_dict *dict, dict_request *request, dict_answer *answer)
 {
-    (void)answer;
+    int64_t ttl_ms = 0;
+
+    answer->key_was_missing =
+        slm_dict_ttl(dict, request->key, request->key_length, &ttl_ms) == SLM_DICT_NOT_FOUND;
     return slm_dict_delete(dict, request->key, request->key_length);
 }
 
-/* A shell has only strings, so `set n 5` then `incr n` must work: a string that is a plain number
- * is counted on, and stays a string. It keeps its flags and the time that it has left. */
+/* Likewise `set n 5` then `incr n` must work: a string that is a number is counted on, and stays a
+ * string. It keeps its flags and its time of expiry. */
 static slm_dict_status incr_string(slm_dict *dict, dict_request *request, dict_answer *answer)
 {
     slm_dict_status status = SLM_DICT_CHANGED;
-    number_text sum;
     double number = 0;
-    int64_t ttl_ms = 0;
 
     while (status == SLM_DICT_CHANGED) {
-        if (fetch(slm_dict_get, dict, request, answer) != SLM_DICT_OK ||
-            !number_from(&answer->value, &number) ||
-            slm_dict_ttl(dict, request->key, request->key_length, &ttl_ms) != SLM_DICT_OK) {
+        status = fetch(slm_dict_get, dict, request, answer);
+        if (status != SLM_DICT_OK) {
+            return status;
+        }
+        if (!number_from(&answer->value, &number) || !isfinite(number + request->value.number)) {
             return SLM_DICT_NOT_A_NUMBER;
         }
         slm_dict_value next = answer->value;
 
         next.number = number + request->value.number;
-        sum = number_format(next.number);
+        number_text sum = number_format(next.number);
+
         next.bytes = sum.text;
         next.length = strlen(sum.text);
-        request->how.ttl_ms = ttl_ms < 0 ? 1 : (uint64_t)ttl_ms;
-        status = slm_dict_cas(dict, request->key, request->key_length, &answer->value, &next,
-                              &request->how);
+        status = slm_dict_cas_keeping_expiry(dict, request->key, request->key_length,
+                                             &answer->value, &next, &request->how);
         answer_number(answer, next.number);
     }
     return status;
@@ -187,23 +224,25 @@ static slm_dict_status do_flush_expired(slm_dict *dict, dict_request *request, d
 #define WRITING "--ttl --no-evict --type --flags --file "
 
 static const dict_verb verbs[] = {
-    {"get", TAKES_KEY, "--stale --json --raw ", do_get},
-    {"set", TAKES_VALUE, WRITING, do_set},
-    {"add", TAKES_VALUE, WRITING, do_add},
-    {"replace", TAKES_VALUE, WRITING, do_replace},
-    {"cas", TAKES_TWO_VALUES, WRITING, do_cas},
-    {"delete", TAKES_KEY, "", do_delete},
-    {"incr", TAKES_STEP, "--init --ttl --no-evict ", do_incr},
-    {"lpush", TAKES_VALUE, "--type --file ", do_lpush},
-    {"rpush", TAKES_VALUE, "--type --file ", do_rpush},
-    {"lpop", TAKES_KEY, "--json --raw ", do_lpop},
-    {"rpop", TAKES_KEY, "--json --raw ", do_rpop},
-    {"llen", TAKES_KEY, "", do_llen},
-    {"ttl", TAKES_KEY, "", do_ttl},
-    {"expire", TAKES_SECONDS, "", do_expire},
-    {"keys", TAKES_NOTHING, "--limit --json ", do_keys},
-    {"flush-all", TAKES_NOTHING, "", do_flush_all},
-    {"flush-expired", TAKES_NOTHING, "--limit ", do_flush_expired},
+    {"get", TAKES_KEY, "--stale --json --raw ", do_get, NULL},
+    {"set", TAKES_VALUE, WRITING, do_set, NULL},
+    {"add", TAKES_VALUE, WRITING, do_add, NULL},
+    {"replace", TAKES_VALUE, WRITING, do_replace, NULL},
+    {"cas", TAKES_TWO_VALUES, WRITING, do_cas, NULL},
+    {"delete", TAKES_KEY, "", do_delete, NULL},
+    {"incr", TAKES_STEP, "--init --ttl --no-evict ", do_incr, NULL},
+    {"lpush", TAKES_VALUE, "--type --file ", do_lpush, NULL},
+    {"rpush", TAKES_VALUE, "--type --file ", do_rpush, NULL},
+    {"lpop", TAKES_KEY, "--json --raw ", do_lpop, NULL},
+    {"rpop", TAKES_KEY, "--json --raw ", do_rpop, NULL},
+    {"llen", TAKES_KEY, "", do_llen, NULL},
+    {"ttl", TAKES_KEY, "", do_ttl, NULL},
+    {"expire", TAKES_TIME, "", do_expire, NULL},
+    {"keys", TAKES_NOTHING, "--limit --json --null ", do_keys, NULL},
+    {"flush-all", TAKES_NOTHING, "", do_flush_all, NULL},
+    {"flush-expired", TAKES_NOTHING, "--limit ", do_flush_expired, NULL},
+    {"save", TAKES_FILE, "", NULL, copy_save},
+    {"load", TAKES_FILE, "", NULL, copy_load},
 };
 
 static bool is_spelling_of(const char *word, const char *name)
