@@ -11,7 +11,7 @@ from statistics import median
 from typing import Any
 
 ENGINES = ["openresty", "slabmalloc"]
-# The number of keys, a dictionary that holds them, and how many of duel.c's workloads to run.
+# The number of keys, a dictionary that holds them, and how many of calls.c's workloads to run.
 SCALES = [(100_000, "16m", 8), (1_000_000, "160m", 2)]
 TARGET = 0.5
 JUDGED = {("get", 100_000), ("set", 100_000)}
@@ -25,7 +25,7 @@ http {{ access_log off; lua_shared_dict dogs {size}; init_by_lua_file "{script}"
 
 
 def run_nginx(build: Path, size: str, settings: dict[str, object]) -> list[Any]:
-    """nginx exits from duel.lua, and never listens."""
+    """nginx exits from calls.lua, and never listens."""
     nginx = build / "servers/bin/nginx"
     if not nginx.exists():
         sys.exit("bench-dict: nginx is not unpacked; run `make servers`")
@@ -33,7 +33,7 @@ def run_nginx(build: Path, size: str, settings: dict[str, object]) -> list[Any]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "nginx.conf").write_text(CONFIG.format(
             modules=build / "servers/usr/lib/nginx/modules", size=size,
-            script=Path(__file__).resolve().with_name("duel.lua")))
+            script=Path(__file__).resolve().with_name("calls.lua")))
         run = subprocess.run([str(nginx), "-e", "stderr", "-p", folder, "-c", "nginx.conf"],
                              env=environment, stdout=subprocess.PIPE, text=True, check=False)
     if run.returncode != 0 or not run.stdout:
@@ -46,7 +46,7 @@ def measure(build: Path, rounds: int, calls: int) -> list[dict[str, Any]]:
     for keys, size, workloads in SCALES:
         print(f"dict: {keys:,} keys", file=sys.stderr)
         samples = run_nginx(build, size, {
-            "MODULE": build / "bench/dict/.libs/duel.so", "KEYS": keys, "CALLS": calls,
+            "MODULE": build / "bench/dict/.libs/calls.so", "KEYS": keys, "CALLS": calls,
             "ROUNDS": rounds, "WORKLOADS": workloads})
         for name in dict.fromkeys(sample["workload"] for sample in samples):
             own = [sample for sample in samples if sample["workload"] == name]

@@ -10,7 +10,7 @@
 #define SERVERS TEST_BUILD_DIR "/servers"
 #define MODULES SERVERS "/usr/lib/nginx/modules"
 
-typedef struct duel {
+typedef struct comparison {
     slm_dict *dict;
     snapshot before;
     char folder[32];
@@ -21,7 +21,7 @@ typedef struct duel {
     size_t played;
     size_t forcible;
     size_t refused;
-} duel;
+} comparison;
 
 static FILE *create_in(const char *folder, const char *name)
 {
@@ -34,14 +34,14 @@ static FILE *create_in(const char *folder, const char *name)
     return file;
 }
 
-static void begin(duel *game, size_t size)
+static void begin(comparison *both, size_t size)
 {
-    *game = (duel){.dict = dict_new("dogs", size), .folder = "/tmp/slm-dict-XXXXXX"};
-    game->before = snapshot_new(game->dict);
-    cr_assert_not_null(mkdtemp(game->folder));
-    game->script = create_in(game->folder, "script");
-    game->answers = open_memstream(&game->answer_text, &game->answer_size);
-    FILE *config = create_in(game->folder, "nginx.conf");
+    *both = (comparison){.dict = dict_new("dogs", size), .folder = "/tmp/slm-dict-XXXXXX"};
+    both->before = snapshot_new(both->dict);
+    cr_assert_not_null(mkdtemp(both->folder));
+    both->script = create_in(both->folder, "script");
+    both->answers = open_memstream(&both->answer_text, &both->answer_size);
+    FILE *config = create_in(both->folder, "nginx.conf");
 
     (void)fprintf(config,
                   "load_module \"%s/ndk_http_module.so\";\n"
@@ -69,18 +69,18 @@ static void write_call(FILE *file, const op *call)
                   value->length, value->flags, call->ttl_ms, call->limit);
 }
 
-static void record(duel *game, const op *call, outcome result)
+static void record(comparison *both, const op *call, outcome result)
 {
     /* OpenResty's incr drops the flag when it fails. */
     result.forcible &= call->kind != OP_INCR_INIT || result.status == SLM_DICT_OK;
-    write_call(game->script, call);
-    (void)fputc('\n', game->script);
-    write_call(game->answers, call);
-    (void)fprintf(game->answers, "-> %s, free %zu of %zu\n", outcome_line(&result).text,
-                  slm_dict_free_space(game->dict), slm_dict_capacity(game->dict));
-    game->played++;
-    game->forcible += result.forcible;
-    game->refused += is_no_memory(result.status);
+    write_call(both->script, call);
+    (void)fputc('\n', both->script);
+    write_call(both->answers, call);
+    (void)fprintf(both->answers, "-> %s, free %zu of %zu\n", outcome_line(&result).text,
+                  slm_dict_free_space(both->dict), slm_dict_capacity(both->dict));
+    both->played++;
+    both->forcible += result.forcible;
+    both->refused += is_no_memory(result.status);
 }
 
 static outcome apply_kind(slm_dict *dict, const op *call, enum op_kind kind)
@@ -93,22 +93,22 @@ static bool has_expired(slm_dict *dict, const op *call)
     return apply_kind(dict, call, OP_TTL).count < 0;
 }
 
-static void play_unless_improved(duel *game, const op *call)
+static void play_unless_improved(comparison *both, const op *call)
 {
-    slm_dict *dict = game->dict;
+    slm_dict *dict = both->dict;
 
     if (call->kind > OP_GET_STALE) {
-        record(game, call, op_apply(dict, call));
+        record(both, call, op_apply(dict, call));
         return;
     }
     /* llen goes the same way to the key as a write, and so shows what the write will meet. */
-    snapshot_save(&game->before);
+    snapshot_save(&both->before);
     apply_kind(dict, call, OP_LLEN);
     outcome ttl = apply_kind(dict, call, OP_TTL);
     uint64_t usual_expiries = counters_of(dict).expiries + (ttl.count < 0);
     uint64_t moves = dict->state->room.moves;
 
-    snapshot_restore(&game->before);
+    snapshot_restore(&both->before);
     outcome result = op_apply(dict, call);
     bool was_live = ttl.status == SLM_DICT_OK && ttl.count >= 0;
     bool kept_old_value =
@@ -119,12 +119,12 @@ static void play_unless_improved(duel *game, const op *call)
 
     if (result.status == SLM_DICT_TOO_LARGE || kept_old_value || took_expired_first ||
         left_expired || dict->state->room.moves > moves) {
-        snapshot_restore(&game->before);
+        snapshot_restore(&both->before);
     } else {
-        record(game, call, result);
+        record(both, call, result);
     }
     if (took_expired_first || left_expired) { /* or else they would pile up */
-        record(game, &(op){.kind = OP_FLUSH_EXPIRED, .key = call->key},
+        record(both, &(op){.kind = OP_FLUSH_EXPIRED, .key = call->key},
                apply_kind(dict, call, OP_FLUSH_EXPIRED));
     }
 }
@@ -144,50 +144,50 @@ static void expect_same_lines(const char *ours, const char *theirs)
     }
 }
 
-static void finish(duel *game)
+static void finish(comparison *both)
 {
-    cr_assert(fclose(game->script) == 0 && fclose(game->answers) == 0);
+    cr_assert(fclose(both->script) == 0 && fclose(both->answers) == 0);
     run_result nginx =
         run_shell("cd %s && '%s/bin/nginx' -e stderr -p . -c nginx.conf; s=$?; rm -r %s; exit $s",
-                  game->folder, SERVERS, game->folder);
+                  both->folder, SERVERS, both->folder);
 
     cr_assert_eq(nginx.status, 0, "%s", nginx.err);
-    expect_same_lines(game->answer_text, nginx.out);
-    expect_sound(game->dict);
+    expect_same_lines(both->answer_text, nginx.out);
+    expect_sound(both->dict);
     run_release(&nginx);
-    free(game->answer_text);
-    snapshot_release(&game->before);
-    slm_dict_close(game->dict);
+    free(both->answer_text);
+    snapshot_release(&both->before);
+    slm_dict_close(both->dict);
 }
 
-static duel play_seeded(uint64_t seed, size_t size, op_mix mix, size_t calls)
+static comparison play_seeded(uint64_t seed, size_t size, op_mix mix, size_t calls)
 {
-    duel game;
+    comparison both;
 
-    begin(&game, size);
+    begin(&both, size);
     for (size_t i = 0; i < calls; i++) {
         op call = op_random(&seed, &mix);
 
-        play_unless_improved(&game, &call);
+        play_unless_improved(&both, &call);
     }
-    finish(&game);
-    cr_assert_gt(game.played, calls * 3 / 4, "only %zu calls were compared", game.played);
-    return game;
+    finish(&both);
+    cr_assert_gt(both.played, calls * 3 / 4, "only %zu calls were compared", both.played);
+    return both;
 }
 
 Test(nginx, with_room_to_spare_nothing_differs)
 {
-    duel game = play_seeded(1, 256 * KIB, (op_mix){40, 11, true}, 12000);
+    comparison both = play_seeded(1, 256 * KIB, (op_mix){40, 11, true}, 12000);
 
-    cr_assert_eq(game.played, 12000);
+    cr_assert_eq(both.played, 12000);
 }
 
 Test(nginx, a_full_dictionary_evicts_the_same_entries)
 {
     for (uint64_t seed = 2; seed < 6; seed++) {
-        duel game = play_seeded(seed, seed * 16 * KIB, (op_mix){600, 14, false}, 8000);
+        comparison both = play_seeded(seed, seed * 16 * KIB, (op_mix){600, 14, false}, 8000);
 
-        cr_assert(game.forcible > 100 && game.refused > 10);
+        cr_assert(both.forcible > 100 && both.refused > 10);
     }
 }
 
@@ -205,14 +205,14 @@ Test(nginx, the_smallest_dictionary)
 
 Test(nginx, ten_megabytes_fill_up_at_the_same_entry)
 {
-    duel game;
+    comparison both;
 
-    begin(&game, 10 * MIB);
-    for (size_t key = 1; game.forcible < 10; key += 5) {
+    begin(&both, 10 * MIB);
+    for (size_t key = 1; both.forcible < 10; key += 5) {
         op call = {.kind = OP_SET, .key = key, .value = *BYTES(pattern(key), 8)};
 
-        record(&game, &call, op_apply(game.dict, &call));
+        record(&both, &call, op_apply(both.dict, &call));
     }
-    finish(&game);
-    cr_assert_eq(game.played, 81375 + 10);
+    finish(&both);
+    cr_assert_eq(both.played, 81375 + 10);
 }

@@ -1,5 +1,5 @@
 /* Our dictionary beside OpenResty's, inside Debian's nginx. Both are called from C, so the time
- * that Lua adds to OpenResty's calls is left out. duel.lua loads this and passes the addresses. */
+ * that Lua adds to OpenResty's calls is left out. calls.lua loads this and passes the addresses. */
 #include "support/expect.h"
 #include "support/random.h"
 
@@ -22,12 +22,12 @@ typedef int resty_store(void *zone, int condition, const char *key, size_t key_l
                         const char *bytes, size_t length, double number, long ttl_ms, int flags,
                         char **error, int *forcible);
 
-typedef struct rivals {
+typedef struct dictionaries {
     void *zone;
     resty_get *get;
     resty_store *store;
     slm_dict *dict;
-} rivals;
+} dictionaries;
 
 typedef struct workload {
     const char *name;
@@ -43,7 +43,8 @@ typedef struct request {
     char bytes[VALUE_LENGTH];
 } request;
 
-typedef bool engine(const rivals *both, const workload *work, const request *item, size_t length);
+typedef bool engine(const dictionaries *both, const workload *work, const request *item,
+                    size_t length);
 
 static const workload workloads[] = {
     {"get", 1, false, false, 0, 1},
@@ -56,7 +57,7 @@ static const workload workloads[] = {
     {"set that evicts", 1, true, false, 0, 9},
 };
 
-static bool call_openresty(const rivals *both, const workload *work, const request *item,
+static bool call_openresty(const dictionaries *both, const workload *work, const request *item,
                            size_t length)
 {
     char buffer[VALUE_LENGTH];
@@ -76,7 +77,8 @@ static bool call_openresty(const rivals *both, const workload *work, const reque
            type == LUA_STRING && memcmp(bytes, item->bytes, KEY_LENGTH) == 0;
 }
 
-static bool call_ours(const rivals *both, const workload *work, const request *item, size_t length)
+static bool call_ours(const dictionaries *both, const workload *work, const request *item,
+                      size_t length)
 {
     slm_dict_value value = {.type = SLM_DICT_STRING, .bytes = item->bytes, .length = length};
     slm_dict_write how = {.ttl_ms = (uint64_t)work->ttl_ms};
@@ -98,7 +100,7 @@ static request request_for(size_t key)
     return item;
 }
 
-static void play(engine *call, const rivals *both, const workload *work, const request *items,
+static void play(engine *call, const dictionaries *both, const workload *work, const request *items,
                  size_t count)
 {
     for (size_t i = 0; i < count; i++) {
@@ -116,7 +118,7 @@ static double now_ns(void)
 }
 
 /* A second process lives for a whole turn, and works through the timed calls of its own half. */
-static double take_turn(engine *call, const rivals *both, const workload *work,
+static double take_turn(engine *call, const dictionaries *both, const workload *work,
                         const request *items, size_t count)
 {
     size_t share = count / work->processes;
@@ -149,7 +151,7 @@ static double take_turn(engine *call, const rivals *both, const workload *work,
     return elapsed / (double)count;
 }
 
-static void fill(const rivals *both, size_t keys, long ttl_ms)
+static void fill(const dictionaries *both, size_t keys, long ttl_ms)
 {
     workload writing = {.name = "filling", .writes = true, .ttl_ms = ttl_ms};
 
@@ -162,7 +164,7 @@ static void fill(const rivals *both, size_t keys, long ttl_ms)
 }
 
 /* Both get the same random keys, and take turns to go first. */
-static void compare(const rivals *both, const workload *work, size_t keys, size_t calls,
+static void compare(const dictionaries *both, const workload *work, size_t keys, size_t calls,
                     unsigned rounds)
 {
     engine *const engines[] = {call_openresty, call_ours};
@@ -189,16 +191,15 @@ static void compare(const rivals *both, const workload *work, size_t keys, size_
 }
 
 /* Runs the first `workload_count` workloads, and prints a line of JSON for each round. */
-__attribute__((visibility("default"))) void bench_dict_duel(void *zone, resty_get *get,
-                                                            resty_store *store, size_t size,
-                                                            size_t keys, size_t calls,
-                                                            unsigned rounds, size_t workload_count);
+__attribute__((visibility("default"))) void
+bench_dict_calls(void *zone, resty_get *get, resty_store *store, size_t size, size_t keys,
+                 size_t calls, unsigned rounds, size_t workload_count);
 
-void bench_dict_duel(void *zone, resty_get *get, resty_store *store, size_t size, size_t keys,
-                     size_t calls, unsigned rounds, size_t workload_count)
+void bench_dict_calls(void *zone, resty_get *get, resty_store *store, size_t size, size_t keys,
+                      size_t calls, unsigned rounds, size_t workload_count)
 {
     slm_zone_error error;
-    rivals both = {zone, get, store, slm_dict_anonymous("dogs", size, &error)};
+    dictionaries both = {zone, get, store, slm_dict_anonymous("dogs", size, &error)};
 
     EXPECT_MSG(both.dict != NULL, "%s", error.message);
     for (size_t i = 0; i < workload_count && i < sizeof workloads / sizeof *workloads; i++) {
