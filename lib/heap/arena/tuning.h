@@ -32,6 +32,8 @@
 #define SLM_ALL_RUN_BYTES (8 * SLM_MIB)
 /* A zone's pages are resident anyway, and each miss there takes the run lock. */
 #define SLM_ZONE_RUN_FACTOR 4U
+/* Calls that the remainder serves between two slow paths, which look at the clock. */
+#define SLM_REMAINDER_PERIOD 64U
 /* Misses at which a bin could not grow, before all bins are halved so that busy ones can. */
 #define SLM_MOST_DENIALS 256U
 
@@ -46,8 +48,10 @@
 #define SLM_LONGEST_SPARE_BYTES (4 * SLM_MIB)
 /* Spare runs that all shards together may keep before any reuse has shown. */
 #define SLM_BASE_SPARE_BYTES (2 * SLM_MIB)
-/* The most that reuse can earn a shard. Other threads cannot use it, so more goes to the arena. */
+/* The most that reuse can earn a shard. Other threads cannot use it, so more goes to the arena. A
+ * large heap has more holes, and there a shard may add that fraction of its thread's share. */
 #define SLM_MOST_SPARE_BYTES (32 * SLM_MIB)
+#define SLM_TAKEN_PER_SPARE  4U
 /* A stretch has one page for each so many that the shard has fetched, up to that size. */
 #define SLM_PAGES_PER_STRETCH 4U
 #define SLM_STRETCH_BYTES     (2 * SLM_MIB)
@@ -97,8 +101,9 @@
 /* Of each page that is needed again. Less than one, so that a second spike goes back as the first
  * did; more than half, so that a loop's third lap is its last to fault. */
 #define SLM_EIGHTHS_EARNED 5U
-/* Taken and dirty pages together may exceed the peak of the taken ones by this fraction. */
-#define SLM_PEAK_SHARE 8U
+/* Taken and dirty pages together may exceed the peak of the taken ones by this fraction of what
+ * reuse has earned, since a loop does not always find its blocks in the same places. */
+#define SLM_PEAK_SHARE 4U
 /* glibc never keeps a block over this size, and programs count on that. The arena remembers so many
  * of their lengths. */
 #define SLM_GIANT_BYTES  (32 * SLM_MIB)

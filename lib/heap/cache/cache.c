@@ -1,6 +1,7 @@
 #include "heap/cache/cache.h"
 
 #include "heap/pages/run_blocks.h"
+#include "heap/pages/spare_runs.h"
 
 #include <string.h>
 
@@ -282,17 +283,29 @@ bool slm_cache_put(slm_cache *cache, unsigned size_class, void *block)
 bool slm_cache_put_long(slm_cache *cache, void *block, size_t length)
 {
     slm_arena *arena = &slm_heap_arena;
+    slm_large_cache *large = &cache->large;
+    size_t index = slm_arena_index(arena, block);
 
-    if (!slm_large_wants(&cache->large, arena, length) || !affords(cache, length)) {
+    if (arena->spare_runs != NULL) {
+        large->remainder.room = slm_min(slm_spare_runs_allowance(arena, cache->shard.number),
+                                        SLM_LONGEST_SPARE_BYTES >> arena->page_shift);
+    }
+    if (slm_remainder_merge(&large->remainder, arena, index, length)) {
+        return true;
+    }
+    if ((arena->page_map[index] & SLM_PAGE_MOVED) != 0 || !slm_large_wants(large, arena, length) ||
+        !affords(cache, length)) {
         return false;
     }
-    slm_large_put(&cache->large, arena, slm_arena_index(arena, block), length);
+    slm_large_put(large, arena, index, length);
     return true;
 }
 
 void slm_cache_empty(slm_cache *cache)
 {
     cache->sampling_interval = 0;
+    slm_cache_count_requests(cache, SLM_CLASS_LONG_RUN, cache->large.requests);
+    cache->large.requests = 0;
     slm_large_clear(&cache->large, &slm_heap_arena);
     for (unsigned size_class = 0; size_class < slm_heap_arena.classes.count; size_class++) {
         size_t requests = slm_cache_unpublished_requests(cache, size_class);

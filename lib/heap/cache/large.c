@@ -4,12 +4,7 @@
 
 static slm_large_bin *bin_of(slm_large_cache *large, size_t length)
 {
-    for (slm_large_bin *bin = large->bins; bin < large->bins + SLM_LARGE_BINS; bin++) {
-        if (bin->length == length) {
-            return bin;
-        }
-    }
-    return NULL;
+    return &large->bins[length % SLM_LARGE_BINS];
 }
 
 static void clear_bin(slm_large_cache *large, slm_arena *arena, slm_large_bin *bin)
@@ -27,13 +22,15 @@ static void clear_bin(slm_large_cache *large, slm_arena *arena, slm_large_bin *b
 
 void *slm_large_take(slm_large_cache *large, slm_arena *arena, size_t length)
 {
+    slm_remainder *remainder = &large->remainder;
     slm_large_bin *bin = bin_of(large, length);
 
-    if (bin == NULL) {
-        return NULL;
+    if (length <= remainder->pages) {
+        return slm_remainder_cut(remainder, arena, length);
     }
-    if (bin->count == 0) {
-        bin->room += bin->room < SLM_LARGE_DEPTH;
+    if (bin->length != length || bin->count == 0) {
+        bin->room += bin->length == length && bin->room < SLM_LARGE_DEPTH;
+        slm_remainder_free(remainder, arena);
         return NULL;
     }
     size_t index = bin->heads[--bin->count];
@@ -47,8 +44,7 @@ bool slm_large_wants(slm_large_cache *large, slm_arena *arena, size_t length)
 {
     slm_large_bin *bin = bin_of(large, length);
 
-    if (bin == NULL) {
-        bin = &large->bins[large->oldest++ % SLM_LARGE_BINS];
+    if (bin->length != length) {
         clear_bin(large, arena, bin);
         bin->length = length;
     }
@@ -66,6 +62,8 @@ void slm_large_put(slm_large_cache *large, slm_arena *arena, size_t index, size_
 
 void slm_large_clear(slm_large_cache *large, slm_arena *arena)
 {
+    slm_remainder_free(&large->remainder, arena);
+    large->remainder.room = 0;
     for (unsigned i = 0; i < SLM_LARGE_BINS; i++) {
         clear_bin(large, arena, &large->bins[i]);
     }

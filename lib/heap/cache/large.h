@@ -1,15 +1,14 @@
-/* A thread's large cache: long runs of the few lengths that it frees and then asks for again, as
- * with a scratch buffer. Taking and freeing a run writes to a descriptor for each of its pages, and
- * a cached run is spared both. All of it needs the lock of the thread's cache. */
+/* A thread's large cache: long runs of the lengths that it frees and then asks for again, as with
+ * scratch buffers, and its remainder. All of it needs the lock of the thread's cache. */
 #ifndef SLM_HEAP_CACHE_LARGE_H
 #define SLM_HEAP_CACHE_LARGE_H
 
-#include "heap/arena/arena.h"
+#include "heap/cache/remainder.h"
 
-#define SLM_LARGE_BINS  8U
+#define SLM_LARGE_BINS  16U
 #define SLM_LARGE_DEPTH 4U
 
-/* A length gets a bin when it is freed, and earns room in it by misses. */
+/* A length takes over its bin when it is freed, and earns room in it by misses. */
 typedef struct slm_large_bin {
     size_t length;
     unsigned room;
@@ -18,12 +17,13 @@ typedef struct slm_large_bin {
 } slm_large_bin;
 
 typedef struct slm_large_cache {
-    size_t pages;
-    unsigned oldest; /* the bin that the next new length gets */
+    slm_remainder remainder;
+    size_t requests; /* that the remainder has served since the last slow path */
+    size_t pages;    /* in the bins */
     slm_large_bin bins[SLM_LARGE_BINS];
 } slm_large_cache;
 
-/* NULL if there is no run of just that length. */
+/* NULL if nothing fits. The remainder has then gone back, to merge with what lies beside it. */
 void *slm_large_take(slm_large_cache *large, slm_arena *arena, size_t length);
 /* Whether a run of that length, which is being freed, has earned a place. */
 bool slm_large_wants(slm_large_cache *large, slm_arena *arena, size_t length);

@@ -153,6 +153,10 @@ static void *find_block(request *wanted)
         block = slm_cache_take(cache, size_class);
     } else {
         slm_cache_count_requests(cache, size_class, 1);
+        if (cache->large.requests > 0) {
+            slm_cache_count_requests(cache, SLM_CLASS_LONG_RUN, cache->large.requests);
+            cache->large.requests = 0;
+        }
         block = cached ? slm_large_take(&cache->large, arena,
                                         slm_pages_for(wanted->size, arena->page_shift))
                        : NULL;
@@ -162,6 +166,9 @@ static void *find_block(request *wanted)
         block = block != NULL ? block : take_coarse(arena, wanted, size_class);
     } else if (block == NULL && possible) {
         block = take_run(arena, &cache->shard, wanted);
+    }
+    if (size_class == SLM_CLASS_LONG_RUN && block != NULL) {
+        cache->large.remainder.latest = slm_arena_index(arena, block);
     }
     slm_leave(cache);
     slm_decay(cache, true);
@@ -203,11 +210,39 @@ SLM_INLINE bool pop_any_size(size_t size, void **block)
     return slm_cache_pop(slm_self.cache, class_for(&slm_heap_arena, size), block);
 }
 
+/* The cache hit for a long run. The common cache has no remainder. */
+SLM_INLINE void *cut_from_remainder(size_t size)
+{
+    slm_arena *arena = &slm_heap_arena;
+    slm_cache *cache = slm_self.cache;
+    size_t count = slm_pages_for(size, slm_arena_shift(arena));
+
+    if (count <= SLM_SHORT_RUN || count > SLM_LOAD(cache->large.remainder.pages) ||
+        cache->large.requests == SLM_REMAINDER_PERIOD || slm_profiler_is_active()) {
+        return NULL;
+    }
+    slm_enter();
+    void *block = slm_remainder_cut(&cache->large.remainder, arena, count);
+
+    cache->large.requests += block != NULL;
+    slm_leave(cache);
+    return block;
+}
+
+SLM_NOINLINE static void *serve_plainly(size_t size)
+{
+    return serve(&(request){.size = size});
+}
+
 void *slm_alloc_slowly(size_t size)
 {
     void *block = NULL;
 
-    return pop_any_size(size, &block) ? block : serve(&(request){.size = size});
+    if (size > (size_t)SLM_SHORT_RUN << SLM_MIN_PAGE_SHIFT &&
+        (block = cut_from_remainder(size)) != NULL) {
+        return block;
+    }
+    return pop_any_size(size, &block) ? block : serve_plainly(size);
 }
 
 void *slm_alloc_if_easy(size_t size)

@@ -20,7 +20,10 @@ static void add_cached(slm_heap_usage *usage, size_t bytes, bool in_runs)
 
 static void add_cache(slm_heap_usage *usage, const slm_cache *cache)
 {
-    add_cached(usage, cache->large.pages << slm_heap_arena.page_shift, true);
+    add_cached(usage,
+               (cache->large.pages + cache->large.remainder.pages) << slm_heap_arena.page_shift,
+               true);
+    usage->run_requests += cache->large.requests;
     for (unsigned size_class = 0; size_class < slm_heap_arena.classes.count; size_class++) {
         size_t bytes =
             slm_cache_block_count(cache, size_class) * slm_class_size(&slm_heap_arena, size_class);

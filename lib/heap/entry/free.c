@@ -67,7 +67,8 @@ static enum slm_verdict judge_by_pool(const slm_arena *arena, const void *block,
     if (index >= SLM_LOAD(arena->tables->annex.extent) || misuse == SLM_FREE_BITMAP) {
         return SLM_INVALID_POINTER;
     }
-    bool inside = head != 0 && slm_class_has_blocks(slm_entry_class(head)) &&
+    bool inside = head != 0 && (head & SLM_PAGE_CACHED) == 0 &&
+                  slm_class_has_blocks(slm_entry_class(head)) &&
                   (misuse == SLM_FREE_NOT_START || slm_entry_tag(entry) == 0);
 
     return inside || (uintptr_t)block % 16 != 0 ? SLM_INNER_POINTER : SLM_DOUBLE_FREE;
@@ -151,14 +152,27 @@ SLM_INLINE bool push_from_span(const slm_arena *arena, void *block)
            *slm_mark_in(block) != mark && slm_cache_push(slm_self.cache, size_class, block, mark);
 }
 
-void slm_free_slowly(void *block)
+/* The cache hit for a long run. Only a thread of a private arena has room for a remainder. */
+SLM_INLINE bool merge_into_remainder(slm_arena *arena, void *block)
 {
-    slm_arena *arena = &slm_heap_arena;
-    bool opened = slm_arena_has_opened(arena, block);
+    const slm_entry relevant = 0xffff | SLM_PAGE_CACHED | SLM_PAGE_WATCHED;
+    size_t index = slm_arena_index(arena, block);
+    slm_cache *cache = slm_self.cache;
 
-    if (arena->classes.longest_span > 1 && opened && push_from_span(arena, block)) {
-        return;
+    if ((SLM_LOAD(arena->page_map[index]) & relevant) != (arena->tag | SLM_CLASS_LONG_RUN) ||
+        ((uintptr_t)block & arena->page_mask) != 0 || SLM_LOAD(cache->large.remainder.room) == 0) {
+        return false;
     }
+    slm_enter();
+    bool merged = slm_remainder_merge(&cache->large.remainder, arena, index,
+                                      slm_run_length(&arena->pages[index]));
+
+    slm_leave(cache);
+    return merged;
+}
+
+SLM_NOINLINE static void judge_and_free(slm_arena *arena, void *block, bool opened)
+{
     slm_entry entry = opened ? slm_entry_of(arena, block) : 0;
     unsigned size_class = slm_entry_class(entry);
     size_t size = 0;
@@ -189,4 +203,15 @@ void slm_free_slowly(void *block)
     }
     slm_leave(cache);
     slm_decay(cache, false);
+}
+
+void slm_free_slowly(void *block)
+{
+    slm_arena *arena = &slm_heap_arena;
+    bool opened = slm_arena_has_opened(arena, block);
+
+    if (!opened || !(merge_into_remainder(arena, block) ||
+                     (arena->classes.longest_span > 1 && push_from_span(arena, block)))) {
+        judge_and_free(arena, block, opened);
+    }
 }

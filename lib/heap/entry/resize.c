@@ -56,6 +56,9 @@ static bool resize_in_place(slm_arena *arena, void *block, size_t had, size_t co
         memset(slm_arena_data(arena, index + count), SLM_POISON,
                (old_count - count) << arena->page_shift);
     }
+    if (count > old_count && cache->large.remainder.first == index + old_count) {
+        slm_remainder_free(&cache->large.remainder, arena);
+    }
     resized = slm_run_block_resize(arena, index, count);
     if (arena->poisons && resized && count > old_count) {
         slm_poison_verify_pages(arena, index + old_count, count - old_count);

@@ -185,7 +185,9 @@ static bool tag_fits(const slm_heap_view *heap, const slm_span *span, slm_entry 
         return size_class + SLM_HEAP_MIN_SHIFT == slm_low_bit(span->chunk_size);
     }
     return size_class == slm_run_class(span->pages) ||
-           (size_class == SLM_CLASS_FREE_RUN && heap->tables.in_zone == 0) ||
+           (heap->tables.in_zone == 0 &&
+            (size_class == SLM_CLASS_FREE_RUN ||
+             (size_class == SLM_CLASS_LONG_RUN && (entry & SLM_PAGE_CACHED) != 0))) ||
            (size_class == SLM_CLASS_SPARE && span->pages == 1) ||
            (size_class == SLM_CLASS_INHERITED && heap->view->annex.blank_bodies != 0);
 }

@@ -245,6 +245,14 @@ static size_t mark_some_dirty(slm_arena *arena, size_t from, size_t to, slm_entr
     return arena->tables->dirty_pages - before;
 }
 
+/* Pages that the system would not take, such as locked ones, are not tried again at each free. */
+static void purge_everything(slm_arena *arena)
+{
+    slm_reuse_gave(&arena->purge.reuse, purge(arena, SLM_PAGE_FREED, SIZE_MAX));
+    arena->purge.stuck = 2 * arena->tables->dirty_pages;
+    arena->purge.peak = arena->tables->taken_pages + arena->purge.reuse.given;
+}
+
 void slm_purge_taken(slm_arena *arena, size_t index, size_t count, size_t resident_end)
 {
     const slm_tables *tables = arena->tables;
@@ -263,11 +271,14 @@ void slm_purge_taken(slm_arena *arena, size_t index, size_t count, size_t reside
     } else if (has_recurred(arena, count)) {
         arena->purge.reuse.given = slm_max(arena->purge.reuse.given, clean);
         slm_reuse_took(&arena->purge.reuse, clean);
-    } else if (dirty > 0 && !arena->poisons) {
-        slm_backing_replace(arena, index, count);
+    } else if (!arena->poisons) {
+        if (dirty > 0) {
+            slm_backing_replace(arena, index, count);
+        }
+        purge_everything(arena);
     }
     size_t resident = tables->taken_pages + tables->dirty_pages;
-    size_t most = arena->purge.peak + arena->purge.peak / SLM_PEAK_SHARE +
+    size_t most = arena->purge.peak + arena->purge.reuse.allowed / SLM_PEAK_SHARE +
                   pages_in(arena, SLM_BASE_DIRTY_BYTES) + arena->purge.stuck;
 
     if (clean > 0 && resident > most) {
@@ -308,14 +319,6 @@ void slm_purge_freed(slm_arena *arena, size_t index, size_t count, slm_entry hea
     } else if (!arena->purges || flags != 0 || !purge_at_once(arena, index, count, head)) {
         mark_dirty(arena, index, count, flags);
     }
-}
-
-/* Pages that the system would not take, such as locked ones, are not tried again at each free. */
-static void purge_everything(slm_arena *arena)
-{
-    slm_reuse_gave(&arena->purge.reuse, purge(arena, SLM_PAGE_FREED, SIZE_MAX));
-    arena->purge.stuck = 2 * arena->tables->dirty_pages;
-    arena->purge.peak = arena->tables->taken_pages + arena->purge.reuse.given;
 }
 
 void slm_purge_assume_dirty(slm_arena *arena, size_t from, size_t to)

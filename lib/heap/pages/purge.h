@@ -3,7 +3,8 @@
  * - A free that leaves more dirty pages than the arena may keep (arena/reuse.h) purges them all.
  * - A sweep purges the pages that have stayed free since the last one.
  * - Dirty pages that no request fits in go before they add much to the program's peak.
- * - A giant block has nothing to do with dirty pages, unless its length has recurred.
+ * - A giant block of a length that has not recurred is no part of a loop. It gets clean pages, the
+ *   dirty ones go when it comes, and it goes at once when it is freed.
  *
  * All but the last two functions need the run lock. */
 #ifndef SLM_HEAP_PAGES_PURGE_H

@@ -28,6 +28,11 @@ size_t slm_run_block_take(slm_arena *arena, const slm_shard_ref *ref, size_t cou
         slm_shard_unlock(arena, ref);
         return index;
     }
+    if (alignment == 0 && arena->spare_runs != NULL) {
+        slm_shard_lock(arena, ref);
+        slm_spare_runs_make_way(arena, ref);
+        slm_shard_unlock(arena, ref);
+    }
     slm_runs_lock(arena);
     index = slm_runs_take(arena, count, alignment, arena->spare_runs != NULL ? ref->number : 0);
     slm_runs_unlock(arena);

@@ -69,13 +69,6 @@ SLM_INLINE size_t unlist(slm_spare_runs *spare, const slm_page *last)
     return count;
 }
 
-/* For a page that was at one end of a run, and now lies inside one. */
-SLM_INLINE void erase(slm_arena *arena, size_t index)
-{
-    arena->pages[index] = (slm_page){0};
-    SLM_STORE(arena->page_map[index], SLM_PAGE_DIRTY);
-}
-
 SLM_INLINE slm_page *find(const slm_spare_runs *spare, size_t count)
 {
     unsigned bin = bin_of(count);
@@ -236,13 +229,23 @@ static size_t free_all(slm_arena *arena, slm_spare_runs *spare)
     return before;
 }
 
-SLM_NOINLINE static void check_amount(slm_arena *arena, slm_spare_runs *spare)
+size_t slm_spare_runs_allowance(const slm_arena *arena, unsigned shard)
 {
-    size_t base = (SLM_BASE_SPARE_BYTES >> arena->page_shift) / slm_thread_count();
-    size_t most = slm_min(SLM_MOST_SPARE_BYTES >> arena->page_shift, share_of_arena(arena));
+    size_t threads = slm_thread_count();
+    size_t base = (SLM_BASE_SPARE_BYTES >> arena->page_shift) / threads;
+    size_t most = (SLM_MOST_SPARE_BYTES >> arena->page_shift) +
+                  SLM_LOAD(arena->tables->taken_pages) / SLM_TAKEN_PER_SPARE / threads;
+
+    return slm_min(base + SLM_LOAD(arena->spare_runs[shard].reuse.allowed),
+                   slm_min(most, share_of_arena(arena)));
+}
+
+SLM_NOINLINE static void check_amount(slm_arena *arena, const slm_shard_ref *ref)
+{
+    slm_spare_runs *spare = &arena->spare_runs[ref->number];
 
     slm_reuse_holds(&spare->reuse, spare->pages);
-    if (spare->pages > slm_min(base + spare->reuse.allowed, most)) {
+    if (spare->pages > slm_spare_runs_allowance(arena, ref->number)) {
         slm_reuse_gave(&spare->reuse, free_all(arena, spare));
     }
 }
@@ -254,7 +257,7 @@ void slm_spare_runs_give(slm_arena *arena, const slm_shard_ref *ref, size_t inde
 
     if (count > 2 && slm_runs_has_marked_body(arena, index)) {
         for (size_t inner = index + 1; inner < end - 1; inner++) {
-            erase(arena, inner);
+            slm_runs_erase(arena, inner);
         }
     }
     /* Whoever frees a neighbour into the arena reads the outer entries, so those are never 0. */
@@ -263,10 +266,10 @@ void slm_spare_runs_give(slm_arena *arena, const slm_shard_ref *ref, size_t inde
 
         unlist(spare, &arena->pages[end + length - 1]);
         if (length > 1) {
-            erase(arena, end);
+            slm_runs_erase(arena, end);
         }
         if (count > 1) {
-            erase(arena, end - 1);
+            slm_runs_erase(arena, end - 1);
         }
         end += length;
     }
@@ -274,16 +277,16 @@ void slm_spare_runs_give(slm_arena *arena, const slm_shard_ref *ref, size_t inde
         size_t length = unlist(spare, &arena->pages[index - 1]);
 
         if (length > 1) {
-            erase(arena, index - 1);
+            slm_runs_erase(arena, index - 1);
         }
         if (end - index > 1) {
-            erase(arena, index);
+            slm_runs_erase(arena, index);
         }
         index -= length;
     }
     add(arena, ref, index, end - index);
     if (spare->pages > spare->reuse.most_held) { /* so much has not been allowed yet */
-        check_amount(arena, spare);
+        check_amount(arena, ref);
     }
     if (spare->reuse.allowed > 0 && !SLM_LOAD(arena->needs_sweep)) {
         SLM_STORE(arena->needs_sweep, arena->purges);
@@ -314,12 +317,21 @@ bool slm_spare_runs_extend(slm_arena *arena, const slm_shard_ref *ref, size_t in
     }
     in_stretch ? cut_stretch(arena, ref, count - have) : cut(arena, ref, last, count - have);
     if (count - have > 1) {
-        erase(arena, end);
+        slm_runs_erase(arena, end);
     }
     slm_runs_blank_body(arena, index, have);
     slm_runs_mark_body(arena, index, count);
     slm_runs_set_length(arena, index, count);
     return true;
+}
+
+void slm_spare_runs_make_way(slm_arena *arena, const slm_shard_ref *ref)
+{
+    slm_spare_runs *spare = &arena->spare_runs[ref->number];
+
+    if (spare->pages > SLM_LONGEST_SPARE_BYTES >> arena->page_shift) {
+        slm_reuse_gave(&spare->reuse, free_all(arena, spare));
+    }
 }
 
 void slm_spare_runs_free(slm_arena *arena, const slm_shard_ref *ref)

@@ -47,7 +47,12 @@ void slm_spare_runs_give(slm_arena *arena, const slm_shard_ref *ref, size_t inde
  * which may have more behind it. */
 bool slm_spare_runs_extend(slm_arena *arena, const slm_shard_ref *ref, size_t index, size_t count);
 
-/* Gives all to the arena. */
+/* How many pages the shard may keep just now. This one needs no lock. */
+size_t slm_spare_runs_allowance(const slm_arena *arena, unsigned shard);
+/* Before a request that is too long for a shard: if the spare runs are many, they go to the arena,
+ * where they may serve it. */
+void slm_spare_runs_make_way(slm_arena *arena, const slm_shard_ref *ref);
+/* Gives all to the arena, and forgets what was earned. */
 void slm_spare_runs_free(slm_arena *arena, const slm_shard_ref *ref);
 /* Purges the runs that have been spare since the last sweep, or all if the program was idle.
  * Returns whether a later sweep would have work. */

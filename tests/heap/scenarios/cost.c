@@ -59,6 +59,31 @@ void scratch_buffers_take_no_lock(void)
     }
 }
 
+static size_t varying_size(size_t turn)
+{
+    return 17 * page_size() + turn * 7919 % (40 * page_size());
+}
+
+void buffers_of_varying_length_take_no_lock(void)
+{
+    size_t before = 0;
+
+    for (size_t i = 0; i < 2000; i++) {
+        char *block = must_malloc(varying_size(i));
+
+        EXPECT_SAME(malloc_usable_size(block),
+                    (varying_size(i) + page_size() - 1) / page_size() * page_size());
+        before = i == 1000 ? locks_taken() : before;
+        if (i % 200 == 0 && i < 1000) {
+            expect_sound_heap();
+        }
+        free(memset(block, 1, varying_size(i)));
+    }
+    EXPECT_AT_MOST(locks_since(before), 4);
+    EXPECT(is_filled(expect_block(calloc(1, varying_size(1)), 1, 1), 0, varying_size(1)));
+    EXPECT_AT_MOST(2001, heap_usage().run_requests);
+}
+
 static void *use_scratch_and_stay(void *barrier)
 {
     for (size_t i = 0; i < 5; i++) {

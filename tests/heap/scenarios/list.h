@@ -50,6 +50,7 @@ SCENARIO(model, model_in_threads_in_check_mode, ON_OURS, "8m", "SLABMALLOC_CHECK
 
 SCENARIO(cost, cache_hits_take_no_lock, ON_OURS, "", "", 0)
 SCENARIO(cost, scratch_buffers_take_no_lock, ON_OURS, "128m", "", 0)
+SCENARIO(cost, buffers_of_varying_length_take_no_lock, ON_PRIVATE, "", "", 0)
 SCENARIO(cost, another_threads_scratch_buffer_can_be_had, ON_OURS, "32m", "", 0)
 SCENARIO(cost, caches_refill_and_flush_in_batches, ON_OURS, "", "", 0)
 SCENARIO(cost, realloc_works_in_place, ON_OURS, "", "", 0)
