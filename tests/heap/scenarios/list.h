@@ -47,6 +47,7 @@ SCENARIO(model, model_in_check_mode, ON_OURS, "8m", "SLABMALLOC_CHECK=1", 0)
 SCENARIO(model, model_in_threads, ON_OURS, "64m", "", 0)
 SCENARIO(model, model_in_threads_through_exhaustion, ON_OURS, "3m", "", 0)
 SCENARIO(model, model_in_threads_in_check_mode, ON_OURS, "8m", "SLABMALLOC_CHECK=1", 0)
+SCENARIO(model, long_runs_keep_their_contents, ON_PRIVATE, "", "", 0)
 
 SCENARIO(cost, cache_hits_take_no_lock, ON_OURS, "", "", 0)
 SCENARIO(cost, scratch_buffers_take_no_lock, ON_OURS, "128m", "", 0)
