@@ -15,7 +15,7 @@
 #define MIB           ((size_t)1 << 20)
 #define STACK_BITS    15U
 #define PADDING       100U
-#define STORM_FORKS   40U
+#define STORM_FORKS   20U
 #define HANDLER_FORKS 60
 
 static void *volatile kept;

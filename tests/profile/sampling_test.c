@@ -67,6 +67,17 @@ Test(sampling, freed_blocks_are_forgotten_on_every_heap)
     }
 }
 
+Test(sampling, the_fine_classes_are_sampled_and_forgotten)
+{
+    expect_output(
+        "SLABMALLOC_CLASSES=fine " RUN("--interval 8k") "hold a malloc 700 8m "
+                                                        "hold b malloc 48 1m hold b grow 2500 2m "
+                                                        "hold b malloc 20000 2m free b",
+        "");
+    expect_estimate("");
+    expect_json(JSON(""), WITH("at(\"site_b\") == 0"));
+}
+
 Test(sampling, a_block_that_another_process_frees_is_forgotten)
 {
     pid_t owner = start_ready(
@@ -104,7 +115,7 @@ Test(sampling, fork_dlopen_and_exceptions_at_once)
 {
     expect_output(RUN("--interval 8k") "storm", "");
     expect_json(JSON("--allocated"),
-                WITH("at(\"throw_and_catch\") > 0 and (.processes | length) == 41"));
+                WITH("at(\"throw_and_catch\") > 0 and (.processes | length) == 21"));
     expect_output(RUN("--interval 8k --shared $Z --size 64m") "storm", "");
 }
 

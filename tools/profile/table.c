@@ -95,7 +95,6 @@ static void print_frame(FILE *out, const named_frame *frame)
     } else if (frame->function != NULL) {
         fputs("  ", out);
         print_shortened(out, frame->module->name);
-        fprintf(out, "+0x%" PRIx32, frame->address);
     }
     fputs(frame->inlined ? " (inlined)\n" : "\n", out);
 }

@@ -38,16 +38,30 @@ static int compare_text(const char *a, const char *b)
     return a == b ? 0 : strcmp(a, b);
 }
 
-static int compare_places(const void *left, const void *right)
+/* Without lines, people cannot tell the calls in one function apart. */
+static const char *place_of(const named_frame *frame, bool exact)
 {
-    const held_stack *a = left;
-    const held_stack *b = right;
+    return exact || frame->file != NULL ? frame->key : frame->label;
+}
+
+static int compare_frames(const held_stack *a, const held_stack *b, bool exact)
+{
     int order = strcmp(a->program.text, b->program.text);
 
     for (size_t i = 0; order == 0 && i < slm_min(a->depth, b->depth); i++) {
-        order = compare_text(a->frames[i]->key, b->frames[i]->key);
+        order = compare_text(place_of(a->frames[i], exact), place_of(b->frames[i], exact));
     }
     return order != 0 ? order : (a->depth > b->depth) - (a->depth < b->depth);
+}
+
+static int compare_places(const void *left, const void *right)
+{
+    return compare_frames(left, right, true);
+}
+
+static int compare_callers(const void *left, const void *right)
+{
+    return compare_frames(left, right, false);
 }
 
 static int compare_labels(const void *left, const void *right)
@@ -98,7 +112,7 @@ held_stack *view_by_callers(const profile_view *view, size_t depth, size_t *coun
         stacks[i] = view->stacks[i];
         stacks[i].depth = slm_min(stacks[i].depth, depth);
     }
-    *count = merge(stacks, view->count, compare_places);
+    *count = merge(stacks, view->count, compare_callers);
     qsort(stacks, *count, sizeof *stacks, compare_sizes);
     return stacks;
 }

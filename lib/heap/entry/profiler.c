@@ -1,5 +1,6 @@
 #include "heap/entry/profiler.h"
 
+#include "heap/arena/span.h"
 #include "profile/account.h"
 #include "profile/record.h"
 #include "profile/samples.h"
@@ -128,18 +129,18 @@ static slm_entry *entry_of(uintptr_t address)
     return &slm_heap_arena.page_map[slm_arena_index(&slm_heap_arena, (void *)address)];
 }
 
-/* Returns the sample's entry, or 0 if there was none. */
-static slm_entry drop(uintptr_t address)
+/* False if there is no sample at that address. */
+static bool drop(uintptr_t address)
 {
     slm_sample sample;
 
     if (!slm_samples_remove(&own->samples, address, &sample)) {
-        return 0;
+        return false;
     }
     slm_tree_before_change(own_record());
     slm_record_remove(own_record(), sample.site, sample.weight);
     slm_tree_after_change(own_record(), sample.site, -(int64_t)sample.weight.bytes);
-    return sample.entry;
+    return true;
 }
 
 /* Another process that frees a block cannot reach our tables. It leaves a mark in a chunk, or
@@ -165,8 +166,7 @@ static slm_entry watch(uintptr_t address)
 {
     slm_entry before = __atomic_fetch_or(entry_of(address), SLM_PAGE_WATCHED, __ATOMIC_RELAXED);
 
-    while ((before & SLM_PAGE_WATCHED) == 0 &&
-           drop(slm_samples_in_page(&own->samples, address)) != 0) {
+    while ((before & SLM_PAGE_WATCHED) == 0 && drop(slm_samples_in_page(&own->samples, address))) {
     }
     return (before | SLM_PAGE_WATCHED) & STEADY_BITS;
 }
@@ -231,10 +231,10 @@ void slm_profiler_remove(void *block)
         return;
     }
     hold held = take_hold();
-    slm_entry entry = drop(address);
 
-    /* With another entry the page has changed hands, and the flag may be its new owner's. */
-    if (entry != 0 && (SLM_LOAD(*entry_of(address)) & STEADY_BITS) == entry) {
+    /* If the page has changed hands, the flag may be its new owner's. */
+    if (drop(address) &&
+        slm_entry_owner(slm_entry_of(&slm_heap_arena, block)) == slm_heap_arena.owner) {
         unwatch_if_last(address);
     }
     let_go(&held);

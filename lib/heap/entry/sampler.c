@@ -100,7 +100,9 @@ static void forget_returned(const slm_sampler_request *request, void *block)
 {
     const slm_cache *cache = slm_self.cache;
 
-    slm_profiler_remove(block);
+    if (block != NULL) {
+        slm_profiler_remove(block);
+    }
     if (request->from_bin) {
         void *const *blocks = &cache->slots[SLM_LOAD(cache->info[request->size_class].bottom)];
 
