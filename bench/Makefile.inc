@@ -79,3 +79,4 @@ bench-docs: bench/compare
 	bench/compare --load bench/results/full.json --publish
 
 include bench/dict/Makefile.inc
+include bench/profile/Makefile.inc
