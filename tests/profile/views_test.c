@@ -157,3 +157,15 @@ Test(views, wrong_usage)
     expect("slabmalloc run --interval 1m true", 2, "", "*--profile*");
     expect("SLABMALLOC_PROFILE=2g slabmalloc run --profile p true", 2, "", "*PROFILE=\"2g\"*");
 }
+
+/* The script lets any process read it, for where Yama is on. */
+Test(views, the_leak_of_the_guide_is_found)
+{
+    start_ready("P",
+                "slabmalloc run -- python3 -c 'import ctypes, runpy, sys;"
+                "ctypes.CDLL(None).prctl(0x59616d61, ctypes.c_ulong(-1)); open(\"ready\", \"w\");"
+                "runpy.run_path(sys.argv[1])' \"$SOURCE/docs/examples/leaky.py\"");
+    expect(PROFILE "--pid $P --start && " PROFILE "--pid $P --save before", 0, "", "*is on*");
+    await("sleep 0.2;" PROFILE
+          "--pid $P --since before --depth 1 --top 1 | grep 'MiB .* deflateInit2_'");
+}
