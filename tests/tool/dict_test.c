@@ -45,6 +45,9 @@ Test(verbs, numbers_as_people_write_them)
                   "1000000000000000\n0.00001\n");
     expect_output("echo 5 | $D set a --file - && $D incr a && $D set b 1.50 && $D incr b 1k",
                   "6\n1001.5\n");
+    expect_output("printf '\\357\\273\\2775\\r\\n' >five && $D set w --file five && $D incr w && "
+                  "$D set w --file five --type number && $D get w",
+                  "6\n5\n");
     expect("$D set id 9007199254740993 && $D incr id", 1, "", "*not a number*");
     expect("$D set h 0x10 && $D incr h", 1, "", "*not a number*");
     expect("$D set n 9007199254740993 --type number", 0, "", "*rounded*9007199254740992*");

@@ -20,6 +20,7 @@
 #define LEAST_PLAIN_EXPONENT (-7)
 #define MOST_PLAIN_EXPONENT  20
 #define BLANKS               " \t\r\n"
+#define BYTE_ORDER_MARK      "\xef\xbb\xbf"
 #define DIGITS               "0123456789"
 
 number_text number_format(double number)
@@ -49,6 +50,12 @@ bool number_is_inexact(double number)
 /* Without the blanks around it, such as the line end of a value from a file. False if too long. */
 static bool trim(const char *bytes, size_t length, number_text *word)
 {
+    size_t mark = strlen(BYTE_ORDER_MARK);
+
+    if (length >= mark && memcmp(bytes, BYTE_ORDER_MARK, mark) == 0) {
+        bytes += mark;
+        length -= mark;
+    }
     for (; length > 0 && *bytes != '\0' && strchr(BLANKS, *bytes) != NULL; length--) {
         bytes++;
     }
@@ -140,7 +147,8 @@ slm_dict_value value_parse(slm_dict_type type, const char *text, size_t length)
         return (slm_dict_value){.type = type, .bytes = text, .length = length};
     }
     if (strlen(text) != length) {
-        cli_misuse("value %s: a NUL byte follows, so it can only be a string", quoted(text).text);
+        cli_misuse("value %s: a NUL byte follows, as in UTF-16; save the file as UTF-8",
+                   quoted(text).text);
     }
     if (type == SLM_DICT_NUMBER) {
         value.number = cli_number("value", text);
