@@ -1,5 +1,6 @@
 /* holder HOW SIZE: holds 200 default intervals' worth at one site, amid as much that is freed
- * again, and prints the bytes that it holds. */
+ * again, and prints the bytes that it holds.
+ * holder PAIRS: so many mallocs and frees that hit the cache, for callgrind to count. */
 #include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -17,13 +18,25 @@ static void *allocate(const char *how, size_t size)
                                          : malloc(size);
 }
 
+static __attribute__((noinline)) void counted_calls(size_t pairs)
+{
+    for (size_t i = 0; i < pairs; i++) {
+        kept = malloc(64);
+        free(kept);
+    }
+}
+
 int main(int count, char **words)
 {
     size_t size = count == 3 ? strtoul(words[2], NULL, 10) : 0;
     size_t held = 0;
 
+    if (count == 2) {
+        counted_calls(strtoul(words[1], NULL, 10));
+        return 0;
+    }
     if (size == 0) {
-        fputs("usage: holder malloc|calloc|realloc|aligned SIZE\n", stderr);
+        fputs("usage: holder malloc|calloc|realloc|aligned SIZE, or holder PAIRS\n", stderr);
         return 2;
     }
     while (held < HELD) {

@@ -9,9 +9,10 @@ from statistics import fmean
 
 from . import rounds, workloads
 from .allocators import PRIVATE, untuned_environment
+from .counts import COUNTED, instructions_below
 from .report import BenchError, Section, Table, at_most, ratio_at_most
 from .samples import TIME
-from .session import Session, progress
+from .session import Command, Session, progress, require
 
 PROFILED = "slab-profiled"
 RIVAL = "jemalloc-profiled"
@@ -23,6 +24,9 @@ SITES = [("malloc", 64), ("calloc", 1000), ("realloc", 2000), ("malloc", 30_000)
 OVERHEAD = "time with the profiler on, against off, on the real programs", 1.02
 AGAINST_RIVAL = "time with the profiler on, against jemalloc with its own", 1.00
 ERROR = "error for a site of 200 samples' worth, in 19 runs of 20", 0.20
+# What the two took on x86-64 before there was a profiler.
+HIT = "instructions of a malloc and a free that hit, with the profiler off", 56.0
+PAIRS = 1_000_000
 
 
 def cost(session: Session, section: Section) -> None:
@@ -84,7 +88,27 @@ def accuracy(session: Session, section: Section) -> None:
                                  f"(largest {everything[-1]:.2f})")
 
 
+def instructions_per_pair(session: Session, profile: str) -> float:
+    ours = session.need(PRIVATE).with_settings(SLABMALLOC_SIZE="64m", SLABMALLOC_PROFILE=profile)
+    with tempfile.NamedTemporaryFile("r", prefix="slabmalloc-bench-") as counts:
+        session.run(Command("callgrind of hits", [
+            require("valgrind"), "--tool=callgrind", "--quiet", "--compress-strings=no",
+            f"--callgrind-out-file={counts.name}", session.tool("holder"), str(PAIRS)]), ours)
+        lines = Path(counts.name).read_text(errors="replace").splitlines()
+    return instructions_below(lines, COUNTED) / PAIRS
+
+
+def hits(session: Session, section: Section) -> None:
+    progress(f"{section.name}: cache hits under callgrind")
+    off, on = section.data["hits"] = [instructions_per_pair(session, each) for each in "01"]
+    section.tables.append(Table("Instructions of a malloc and a free of 64 bytes",
+                                ["profiler off", "on, with its samples"],
+                                [[f"{off:.1f}", f"{on:.1f}"]]))
+    section.targets[3] = at_most(*HIT, off)
+
+
 def measure(session: Session, section: Section) -> None:
-    section.targets = [at_most(*target, None) for target in (OVERHEAD, AGAINST_RIVAL, ERROR)]
+    section.targets = [at_most(*target, None) for target in (OVERHEAD, AGAINST_RIVAL, ERROR, HIT)]
     cost(session, section)
     accuracy(session, section)
+    hits(session, section)
