@@ -23,9 +23,10 @@ if HAVE_CRITERION
 check_PROGRAMS += tests/profile/profile_test
 TESTS += tests/profile/profile_test
 tests_profile_profile_test_SOURCES = \
-	tests/tool/harness.c tests/profile/profiling.h lib/profile/chance.c \
+	tests/tool/harness.c tests/profile/profiling.h lib/profile/chance.c lib/profile/samples.c \
 	tests/profile/chance_test.c \
 	tests/profile/output_test.c \
+	tests/profile/samples_test.c \
 	tests/profile/sampling_test.c \
 	tests/profile/views_test.c
 tests_profile_profile_test_CPPFLAGS = $(SUITE_FLAGS) -DTEST_CC='"$(CC)"' -DTEST_CXX='"$(CXX)"'
