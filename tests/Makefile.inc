@@ -67,6 +67,7 @@ include tests/shared/Makefile.inc
 include tests/programs/Makefile.inc
 include tests/dict/Makefile.inc
 include tests/region/Makefile.inc
+include tests/cxx/Makefile.inc
 include tests/tool/Makefile.inc
 include tests/profile/Makefile.inc
 include tests/bench/Makefile.inc

@@ -1,2 +1,2 @@
-pkginclude_HEADERS += lib/include/slabmalloc/region.h
+pkginclude_HEADERS += lib/include/slabmalloc/region.h lib/include/slabmalloc/allocator.hpp
 lib_libcore_la_SOURCES += lib/region/cleanup.c lib/region/region.c lib/region/region.h
