@@ -11,5 +11,6 @@ lib_libheap_la_SOURCES += \
 	lib/profile/module.c lib/profile/module.h \
 	lib/profile/record.c lib/profile/record.h \
 	lib/profile/samples.c lib/profile/samples.h \
+	lib/profile/shortcut.c lib/profile/shortcut.h \
 	lib/profile/stack.c lib/profile/stack.h \
 	lib/profile/tree.c lib/profile/tree.h

@@ -4,6 +4,7 @@
 
 #include "profile/format.h"
 #include "profile/module.h"
+#include "profile/shortcut.h"
 
 #define SLM_STACK_MODULES 24U /* a stack ends before a frame that would need one more */
 
@@ -16,8 +17,8 @@ typedef struct slm_stack {
 } slm_stack;
 
 /* Leaves out this library's own frames. No lock of the heap may be held: in a static program the
- * unwinder's first search allocates. */
-void slm_stack_capture(slm_stack *stack);
+ * unwinder's first search allocates. `known` may be NULL. */
+void slm_stack_capture(slm_stack *stack, slm_shortcuts *known);
 /* Has that first search done. False if the unwinder cannot work yet, or no longer. */
 bool slm_stack_prepare(void);
 

@@ -45,6 +45,13 @@ void many_stacks(void)
     }
 }
 
+void twice_each(void)
+{
+    for (unsigned path = 0; path < 128; path++) {
+        descend(path, 6, 4096);
+    }
+}
+
 void deep(void)
 {
     descend(0, 300, MIB);

@@ -158,3 +158,11 @@ Test(sampling, a_debian_program_is_unwound_to_its_main)
     expect(PROFILE "p --peak --folded", 0, "*;main;perl_run;Perl_runops_standard;Perl_pp_repeat;*",
            "");
 }
+
+Test(sampling, stacks_that_share_frames_stay_apart)
+{
+    expect_output(RUN("--interval 4k") "twice-each", "");
+    expect_json(JSON("--allocated"),
+                WITH("through(\"descend\") | length == 64 and all(.blocks == 2) and "
+                     "all(.frames[-1].function == \"_start\")"));
+}

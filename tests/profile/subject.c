@@ -241,6 +241,7 @@ static const struct {
               {"placement", print_placement},
               {"many-stacks", many_stacks},
               {"deep", deep},
+              {"twice-each", twice_each},
               {"inlined", with_inlined_call},
               {"storm", storm},
               {"plugins", swap_plugins},

@@ -4,6 +4,8 @@
 
 /* Holds 4 KiB at each of more stacks than a record has room for: 128 MiB in all. */
 void many_stacks(void);
+/* Holds 4 KiB twice at each of 64 stacks that have the same shape. */
+void twice_each(void);
 /* Holds 1 MiB under 300 frames. */
 void deep(void);
 /* Holds 1 MiB in inner_call, which is inlined into with_inlined_call. */

@@ -20,6 +20,7 @@ typedef struct profile {
     slm_recorder recorder;
     uint32_t last_checked;
     slm_samples samples;
+    slm_shortcuts shortcuts;
 } profile;
 
 slm_profile_control slm_profiler_control = {.magic = SLM_CONTROL_MAGIC,
@@ -201,8 +202,10 @@ static bool capture(slm_stack *stack)
     if (unwinding) {
         return false;
     }
+    profile *seen = __atomic_load_n(&own, __ATOMIC_ACQUIRE);
+
     unwinding = true;
-    slm_stack_capture(stack);
+    slm_stack_capture(stack, seen != NULL ? &seen->shortcuts : NULL);
     unwinding = false;
     return true;
 }
@@ -227,7 +230,12 @@ void slm_profiler_remove(void *block)
     const profile *seen = __atomic_load_n(&own, __ATOMIC_ACQUIRE);
     uintptr_t address = (uintptr_t)block;
 
-    if (seen == NULL || !slm_samples_may_hold(&seen->samples, address)) {
+    /* The entry is in the processor's cache, and the filter seldom. A run's may have been rewritten
+     * by realloc. */
+    bool unwatched = (address & slm_heap_arena.page_mask) != 0 &&
+                     (SLM_LOAD(*entry_of(address)) & SLM_PAGE_WATCHED) == 0;
+
+    if (seen == NULL || unwatched || !slm_samples_may_hold(&seen->samples, address)) {
         return;
     }
     hold held = take_hold();
