@@ -31,6 +31,13 @@ AS_IF([test "x$with_libdw$SYMBOL_LIBS" = xyes], [AC_MSG_ERROR([--with-libdw need
 AM_CONDITIONAL([HAVE_LIBDW], [test -n "$SYMBOL_LIBS"])
 AC_SUBST([SYMBOL_LIBS])
 
+AC_ARG_ENABLE([annotations], [AS_HELP_STRING([--enable-annotations],
+  [let Valgrind and ASan see the blocks of pools and regions; slower])])
+AS_IF([test "x$enable_annotations" = xyes],
+  [AC_CHECK_HEADER([valgrind/memcheck.h], [AC_DEFINE([SLM_ANNOTATE], [1])],
+    [AC_MSG_ERROR([--enable-annotations needs Valgrind's headers (valgrind/memcheck.h)])])])
+AM_CONDITIONAL([ANNOTATE], [test "x$enable_annotations" = xyes])
+
 # Only `make check` needs Criterion.
 AC_ARG_ENABLE([plain-runner], [AS_HELP_STRING([--enable-plain-runner],
   [build the suites of 'make check-core' without Criterion, for sanitizers and cross builds])])

@@ -68,6 +68,7 @@ include tests/programs/Makefile.inc
 include tests/dict/Makefile.inc
 include tests/region/Makefile.inc
 include tests/cxx/Makefile.inc
+include tests/annotate/Makefile.inc
 include tests/tool/Makefile.inc
 include tests/profile/Makefile.inc
 include tests/bench/Makefile.inc

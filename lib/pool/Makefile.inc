@@ -1,5 +1,6 @@
 pkginclude_HEADERS += lib/include/slabmalloc/pool.h
 lib_libcore_la_SOURCES += \
+	lib/pool/annotate.h \
 	lib/pool/block.h \
 	lib/pool/check.c \
 	lib/pool/chunk.h \
@@ -11,3 +12,6 @@ lib_libcore_la_SOURCES += \
 	lib/pool/run.c lib/pool/run.h \
 	lib/pool/stats.c \
 	lib/pool/walk.c lib/pool/walk.h
+if ANNOTATE
+lib_libcore_la_SOURCES += lib/pool/annotate.c
+endif

@@ -1,6 +1,7 @@
 #include "pool/layout.h"
 
 #include "os/system.h"
+#include "pool/annotate.h"
 
 #include <errno.h>
 #include <string.h>
@@ -100,5 +101,15 @@ slm_pool *slm_pool_format(void *base, size_t size, unsigned page_shift, bool bla
 
 slm_pool *slm_pool_init(void *base, size_t size)
 {
-    return slm_pool_format(base, size, slm_page_shift(), false);
+    if (base != NULL && size <= UINTPTR_MAX - (uintptr_t)base) {
+        slm_annotate(NULL, base, size, SLM_DEFINED); /* an earlier pool may have lain here */
+    }
+    slm_pool *pool = slm_pool_format(base, size, slm_page_shift(), false);
+
+    if (SLM_ANNOTATE && pool != NULL) {
+        slm_annotate_new_pool(pool);
+        slm_annotate(pool, pool->start, slm_pool_page_count(pool) << slm_page_shift(),
+                     SLM_NO_ACCESS);
+    }
+    return pool;
 }

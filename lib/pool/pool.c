@@ -1,4 +1,5 @@
 /* The pool's calls: nginx's policy over the run and chunk code. */
+#include "pool/annotate.h"
 #include "pool/block.h"
 #include "pool/lock.h"
 #include "pool/run.h"
@@ -41,6 +42,10 @@ SLM_NOINLINE static void *alloc_in_new_page(slm_pool *pool, unsigned shift, unsi
     slm_chunks chunks =
         slm_chunks_at(page, slm_page_data(pool, page, page_shift), shift, page_shift);
 
+    if (SLM_ANNOTATE) {
+        slm_annotate(pool, chunks.data, slm_reserved_chunks(shift, page_shift) << shift,
+                     SLM_DEFINED);
+    }
     slm_chunks_begin(&chunks, &slm_pool_slots(pool)[shift - SLM_MIN_SHIFT]);
     counters->total += slm_usable_chunks(shift, page_shift);
     return take_chunk(&chunks, counters);
@@ -79,7 +84,10 @@ SLM_NOINLINE static void *alloc_any(slm_pool *pool, size_t size)
 
 SLM_INLINE void *alloc(slm_pool *pool, size_t size)
 {
-    return has_usual_pages(pool) ? alloc_with(pool, size, USUAL_SHIFT) : alloc_any(pool, size);
+    void *block =
+        has_usual_pages(pool) ? alloc_with(pool, size, USUAL_SHIFT) : alloc_any(pool, size);
+
+    return slm_annotate(pool, block, size, SLM_UNDEFINED);
 }
 
 SLM_NOINLINE static void free_chunk_page(slm_pool *pool, slm_page *page, unsigned shift,
@@ -87,6 +95,10 @@ SLM_NOINLINE static void free_chunk_page(slm_pool *pool, slm_page *page, unsigne
 {
     pool->counters[shift - SLM_MIN_SHIFT].total -= slm_usable_chunks(shift, page_shift);
     slm_chunks_end(page);
+    if (SLM_ANNOTATE) {
+        slm_annotate(pool, slm_page_data(pool, page, page_shift), (size_t)1 << page_shift,
+                     SLM_NO_ACCESS);
+    }
     slm_run_free(pool, page, 1);
 }
 
@@ -98,6 +110,7 @@ SLM_INLINE int release_with(slm_pool *pool, void *pointer, unsigned page_shift)
     if (SLM_UNLIKELY(misuse != 0)) {
         return pointer != NULL ? misuse : 0;
     }
+    slm_annotate(pool, pointer, block.size, SLM_NO_ACCESS);
     if (block.chunks.kind == SLM_KIND_RUN) {
         slm_run_free(pool, block.chunks.page, block.size >> page_shift);
         return 0;
@@ -189,7 +202,17 @@ size_t slm_pool_usable_size(const slm_pool *pool, const void *block)
     if (is_past_a_heaps_extent(pool, block)) {
         return 0;
     }
-    return slm_block_find(pool, block, slm_pool_page_shift(pool), &found) == 0 ? found.size : 0;
+    size_t size =
+        slm_block_find(pool, block, slm_pool_page_shift(pool), &found) == 0 ? found.size : 0;
+
+    slm_annotate(pool, block, size, SLM_DEFINED); /* whoever asks may use all of it */
+    return size;
+}
+
+SLM_INLINE void *resize_in_place(const slm_pool *pool, char *block, size_t have, size_t size)
+{
+    slm_annotate(pool, block + size, have - size, SLM_NO_ACCESS);
+    return block;
 }
 
 /* Whether a request for `size` bytes would get a block of `have` bytes. */
@@ -204,7 +227,7 @@ static bool rounds_to(size_t size, size_t have, unsigned page_shift)
 void *slm_pool_realloc_locked(slm_pool *pool, void *block, size_t size)
 {
     if (block == NULL) {
-        return alloc_any(pool, size);
+        return slm_annotate(pool, alloc_any(pool, size), size, SLM_UNDEFINED);
     }
     size_t have = slm_pool_usable_size(pool, block);
     int saved = errno;
@@ -213,13 +236,14 @@ void *slm_pool_realloc_locked(slm_pool *pool, void *block, size_t size)
         return refuse(EINVAL);
     }
     if (rounds_to(size, have, slm_pool_page_shift(pool))) {
-        return block;
+        return resize_in_place(pool, block, have, size);
     }
-    void *moved = alloc_any(pool, size);
+    void *moved = slm_annotate(pool, alloc_any(pool, size), size, SLM_UNDEFINED);
 
     if (moved == NULL) {
         errno = size < have ? saved : ENOMEM;
-        return size < have ? block : NULL; /* shrinking never fails */
+        /* Shrinking never fails. */
+        return size < have ? resize_in_place(pool, block, have, size) : NULL;
     }
     memcpy(moved, block, slm_min(size, have));
     release_any(pool, block);
@@ -243,12 +267,14 @@ void *slm_pool_aligned_alloc_locked(slm_pool *pool, size_t alignment, size_t siz
         return refuse(EINVAL);
     }
     if (alignment <= (size_t)1 << page_shift) {
-        return alloc_any(pool, slm_max(size, alignment)); /* chunks are aligned to their size */
+        /* Chunks are aligned to their size. */
+        return slm_annotate(pool, alloc_any(pool, slm_max(size, alignment)), size, SLM_UNDEFINED);
     }
     slm_page *head =
         slm_run_alloc_aligned(pool, slm_max(slm_pages_for(size, page_shift), 1), alignment);
+    void *block = head != NULL ? slm_page_data(pool, head, page_shift) : refuse(ENOMEM);
 
-    return head != NULL ? slm_page_data(pool, head, page_shift) : refuse(ENOMEM);
+    return slm_annotate(pool, block, size, SLM_UNDEFINED);
 }
 
 void *slm_pool_aligned_alloc(slm_pool *pool, size_t alignment, size_t size)

@@ -1,5 +1,6 @@
 #include "pool/walk.h"
 
+#include "pool/annotate.h"
 #include "pool/chunk.h"
 
 #include <errno.h>
@@ -241,21 +242,28 @@ typedef struct visitor {
     void *context;
 } visitor;
 
+/* The visitor is told the block's whole size, and so may use all of it. */
+SLM_INLINE int visit_block(const slm_view *view, const visitor *visit, uintptr_t block, size_t size)
+{
+    return visit->block(slm_annotate(view->header.address, (void *)block, size, SLM_DEFINED), size,
+                        visit->context);
+}
+
 static int visit_blocks(const slm_view *view, const slm_step *step, const visitor *visit)
 {
     const slm_span *span = &step->span;
     int result = 0;
 
     if (span->kind == SLM_SPAN_RUN) {
-        return visit->block((void *)span->address, span->pages << view->page_shift, visit->context);
+        return visit_block(view, visit, span->address, span->pages << view->page_shift);
     }
     if (span->kind == SLM_SPAN_CHUNKS) {
         size_t bits = ((size_t)1 << view->page_shift) / span->chunk_size;
 
         for (size_t bit = bits - span->chunks; bit < bits && result == 0; bit++) {
             if ((step->map[bit / SLM_WORD_BITS] >> bit % SLM_WORD_BITS & 1) != 0) {
-                result = visit->block((void *)(span->address + bit * span->chunk_size),
-                                      span->chunk_size, visit->context);
+                result = visit_block(view, visit, span->address + bit * span->chunk_size,
+                                     span->chunk_size);
             }
         }
     }

@@ -1,6 +1,7 @@
 #include "region/region.h"
 
 #include "os/system.h"
+#include "pool/annotate.h"
 
 #include <errno.h>
 #include <stdalign.h>
@@ -10,10 +11,13 @@
 #define ALIGNMENT     alignof(max_align_t)
 #define DEFAULT_BLOCK ((size_t)16 << 10)
 #define MOST_FAILURES 4U
+#define RED_ZONE      ((size_t)16)
 #define BLOCK_HEADER  slm_align_up(sizeof(slm_region_block), ALIGNMENT)
 #define FIRST_HEADER  slm_align_up(sizeof(slm_region), ALIGNMENT)
 
 _Static_assert(sizeof(slm_region) <= SLM_REGION_MIN_BLOCK / 2, "the first block has room");
+_Static_assert(sizeof(slm_region_block) + ALIGNMENT + RED_ZONE <= sizeof(slm_region),
+               "what fits the first block fits a later one with its red zone");
 
 SLM_COLD static void *refuse(int error)
 {
@@ -51,6 +55,25 @@ static uintptr_t end_of(const slm_region *region, const slm_region_block *block)
     return (uintptr_t)block + region->block_size;
 }
 
+/* Annotates all of a block but its header. */
+SLM_INLINE void annotate_block(const slm_region *region, slm_region_block *block,
+                               enum slm_access access)
+{
+    size_t header = block == &region->first ? FIRST_HEADER : BLOCK_HEADER;
+
+    slm_annotate(region->pool, (char *)block + header, region->block_size - header, access);
+}
+
+SLM_INLINE void annotate_blocks(slm_region *region, enum slm_access access)
+{
+    if (!SLM_ANNOTATE || !slm_is_annotated(region->pool)) {
+        return;
+    }
+    for (slm_region_block *block = &region->first; block != NULL; block = block->next) {
+        annotate_block(region, block, access);
+    }
+}
+
 static void activate(slm_region *region, slm_region_block *block, size_t header)
 {
     block->failures = 0;
@@ -61,6 +84,7 @@ static void activate(slm_region *region, slm_region_block *block, size_t header)
 
 static void rewind_blocks(slm_region *region)
 {
+    annotate_blocks(region, SLM_NO_ACCESS);
     activate(region, &region->first, FIRST_HEADER);
     region->oldest = &region->first;
     region->large = NULL;
@@ -124,6 +148,7 @@ void slm_region_destroy(slm_region *region)
         return;
     }
     release_contents(region);
+    annotate_blocks(region, SLM_UNDEFINED);
     for (slm_region_block *block = region->first.next, *next = NULL; block != NULL; block = next) {
         next = block->next;
         give_back(region->pool, block);
@@ -171,6 +196,7 @@ static bool advance(slm_region *region)
         }
         block->next = NULL;
         active->next = block;
+        annotate_block(region, block, SLM_NO_ACCESS);
     }
     active->cursor = region->cursor;
     activate(region, active->next, BLOCK_HEADER);
@@ -188,7 +214,7 @@ SLM_NOINLINE static void *take_elsewhere(slm_region *region, size_t size, size_t
     return bump(&region->cursor, region->limit, size, alignment);
 }
 
-SLM_INLINE void *take_small(slm_region *region, size_t size, size_t alignment)
+SLM_INLINE void *take_room(slm_region *region, size_t size, size_t alignment)
 {
     uintptr_t start = slm_align_up(region->cursor, alignment);
 
@@ -197,6 +223,15 @@ SLM_INLINE void *take_small(slm_region *region, size_t size, size_t alignment)
     }
     region->cursor = start + size;
     return (void *)start;
+}
+
+/* Under Valgrind or ASan, an overflow must not land in the next allocation. */
+SLM_INLINE void *take_small(slm_region *region, size_t size, size_t alignment)
+{
+    size_t gap = SLM_ANNOTATE && slm_is_annotated(region->pool) ? RED_ZONE : 0;
+
+    return slm_annotate(region->pool, take_room(region, size + gap, alignment), size,
+                        SLM_UNDEFINED);
 }
 
 static slm_region_large *take_record(slm_region *region)
