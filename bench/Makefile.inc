@@ -80,3 +80,4 @@ bench-docs: bench/compare
 
 include bench/dict/Makefile.inc
 include bench/profile/Makefile.inc
+include bench/budget/Makefile.inc

@@ -15,6 +15,7 @@ include lib/os/Makefile.inc
 include lib/heap/Makefile.inc
 include lib/pool/Makefile.inc
 include lib/zone/Makefile.inc
+include lib/budget/Makefile.inc
 include lib/dict/Makefile.inc
 include lib/region/Makefile.inc
 include lib/profile/Makefile.inc

@@ -8,6 +8,7 @@ libslabmalloc_la_SOURCES = \
 	preload/malloc.c \
 	preload/operators.c \
 	preload/redirect.c preload/redirect.h \
+	preload/rival.c preload/rival.h \
 	preload/runtime.c preload/runtime.h \
 	preload/sanitizer.c preload/sanitizer.h \
 	preload/symbols.c preload/symbols.h

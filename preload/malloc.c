@@ -2,6 +2,7 @@
 #include "export.h"
 #include "foreign.h"
 #include "redirect.h"
+#include "rival.h"
 #include "sanitizer.h"
 
 #include "heap/entry/alloc.h"
@@ -146,6 +147,7 @@ static void load(int count, char **arguments, char **environment)
         return;
     }
     slm_heap_load(arguments, environment);
+    slm_rival_warn(arguments != NULL && arguments[0] != NULL ? arguments[0] : "");
 #ifndef PIC
     slm_redirect_libc_ahead();
 #endif

@@ -2,6 +2,7 @@ bin_PROGRAMS += slabmalloc
 slabmalloc_SOURCES = \
 	tools/main.c \
 	tools/check.c tools/dict.c tools/map.c tools/plan.c tools/run.c tools/stat.c tools/zones.c \
+	tools/budgets.c tools/budgets.h \
 	tools/cli.c tools/cli.h \
 	tools/escape.c tools/escape.h \
 	tools/guard.c tools/guard.h \
@@ -10,6 +11,7 @@ slabmalloc_SOURCES = \
 	tools/dict/copies.c tools/dict/copies.h \
 	tools/dict/text.c tools/dict/text.h \
 	tools/dict/verbs.c tools/dict/verbs.h \
+	tools/inspect/budget.c tools/inspect/budget.h \
 	tools/inspect/diagnosis.c tools/inspect/diagnosis.h \
 	tools/inspect/picture.c tools/inspect/picture.h \
 	tools/inspect/process.c tools/inspect/process.h \
@@ -18,10 +20,12 @@ slabmalloc_SOURCES = \
 	tools/inspect/target.c tools/inspect/target.h \
 	tools/inspect/verdict.c tools/inspect/verdict.h \
 	tools/inspect/visit.c tools/inspect/visit.h \
+	tools/report/budget.c tools/report/budget.h \
 	tools/report/figures.c tools/report/figures.h \
 	tools/report/json.c tools/report/prometheus.c tools/report/text.c \
 	tools/report/svg.c tools/report/terminal.c tools/report/report.h \
 	tools/run/child.c tools/run/child.h \
+	tools/run/tree.c tools/run/tree.h \
 	tools/run/preload.c tools/run/preload.h \
 	tools/run/summary.c tools/run/summary.h
 slabmalloc_CPPFLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/tools \

@@ -7,9 +7,22 @@
 
 #define DEFAULT_PATIENCE_MS 2000U
 
+static int check_budget(const budget_survey *budget)
+{
+    char reason[CLI_REASON_SIZE];
+    slm_text why = slm_text_in(reason, sizeof reason);
+
+    if (!slm_budget_check(budget->table, budget->size, &why)) {
+        return cli_fail("%s is damaged: %s", quoted(budget->name).text, reason);
+    }
+    put_escaped(stdout, budget->name, strlen(budget->name));
+    puts(": sound");
+    return EXIT_OK;
+}
+
 static int check_pools(const target *from, uint64_t patience_ms)
 {
-    int status = EXIT_OK;
+    int status = from->budget != NULL ? check_budget(from->budget) : EXIT_OK;
 
     for (const subject *pool = from->pools; pool < from->pools + from->count; pool++) {
         verdict result = (from->has_file ? visit_to_check : verdict_reach)(pool, patience_ms);
@@ -44,11 +57,11 @@ static int check_main(char **arguments)
 }
 
 const cli_command command_check = {
-    "check", "verify a zone or a process's pools, and name any damage",
+    "check", "verify a zone, a budget or a process's pools, and name any damage",
     "Usage: slabmalloc check [--wait TIME] NAME\n"
     "       slabmalloc check [--wait TIME] --pid PID [POOL]\n"
-    "Verify a zone, or each pool of a process. Exits with 0 if all is sound, 1 after\n"
-    "naming the damage, and 3 if a pool was too busy to tell.\n"
+    "Verify a zone, a budget, or each pool of a process. Exits with 0 if all is sound,\n"
+    "1 after naming the damage, and 3 if a pool was too busy to tell.\n"
     "\n"
     "  --wait TIME  how long to wait for a lock or a quiet moment (2s)\n"
     "\n"

@@ -67,6 +67,9 @@ static int map_main(char **arguments)
 
     if (all.count > 0) {
         draw(&all, svg);
+    } else if (all.from.budget != NULL && status == EXIT_OK) {
+        status =
+            cli_fail("a budget is only a count, with no pages to draw; use stat, or map --pid");
     }
     census_release(&all);
     return status;

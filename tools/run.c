@@ -1,27 +1,21 @@
 /* slabmalloc run: a program on the arena. */
 #include "profile/run.h"
+#include "budgets.h"
 #include "cli.h"
 #include "os/size.h"
-#include "os/system.h"
-#include "pool/layout.h"
 #include "run/child.h"
 #include "run/preload.h"
-#include "run/summary.h"
+#include "run/tree.h"
 
 #include <stdlib.h>
 
 static void set_size(const char *text)
 {
-    size_t size = cli_size("--size", text);
-    size_t least = slm_size_for_pages(1, slm_page_shift());
-
-    if (size < least) {
-        cli_misuse("--size is below the minimum of %s", slm_size_format(least).text);
-    }
+    size_t size = limit_from("--size", text);
     /* The library reads fewer forms than the command. */
     char *bytes = cli_format("%zu", size);
 
-    setenv("SLABMALLOC_SIZE", slm_size_parse(text, &size) == NULL ? text : bytes, 1);
+    setenv("SLABMALLOC_SIZE", slm_limit_parse(text, &size) == NULL ? text : bytes, 1);
     free(bytes);
 }
 
@@ -32,35 +26,24 @@ static void set_if(bool wanted, const char *variable, const char *value)
     }
 }
 
-/* `profile` may be NULL. */
-static int run_and_report(char **command, bool stats, const char *profile)
+typedef struct run_options {
+    const char *size, *total, *budget, *shared, *profile, *interval;
+    bool stats, prefault, lock, check, no_inherit;
+} run_options;
+
+static void need_name(const char *option, const char *name)
 {
-    char *gauge = stats ? summary_prepare() : NULL;
-
-    if (stats && gauge == NULL) {
-        return EXIT_RUN_FAILED;
+    if (name != NULL && name[0] == '\0') {
+        cli_misuse("%s needs a name, and this one is empty", option);
     }
-    int status = child_supervise(command);
-
-    if (stats) {
-        summary_finish(gauge);
-    }
-    if (profile != NULL) {
-        profile_after_run(profile);
-    }
-    if (status < 0) {
-        return EXIT_RUN_FAILED;
-    }
-    child_imitate(status);
 }
 
-static int run_main(char **arguments)
+static run_options read_options(char **arguments)
 {
-    struct {
-        const char *size, *shared, *profile, *interval;
-        bool stats, prefault, lock, check, no_inherit;
-    } asked = {0};
+    run_options asked = {0};
     const cli_option options[] = {{"--size", &asked.size, NULL},
+                                  {"--total", &asked.total, NULL},
+                                  {"--budget", &asked.budget, NULL},
                                   {"--shared", &asked.shared, NULL},
                                   {"--profile", &asked.profile, NULL},
                                   {"--interval", &asked.interval, NULL},
@@ -74,19 +57,35 @@ static int run_main(char **arguments)
     if (cli_parse(&command_run, arguments, options, CLI_PROGRAM) == 0) {
         cli_misuse("run needs a command");
     }
-    if (asked.shared != NULL && asked.shared[0] == '\0') {
-        cli_misuse("--shared needs a name, and this one is empty");
+    if ((asked.total != NULL) + (asked.budget != NULL) + (asked.shared != NULL) > 1) {
+        cli_misuse("give only one of --total, --budget and --shared");
     }
+    need_name("--budget", asked.budget);
+    need_name("--shared", asked.shared);
     if (asked.interval != NULL && asked.profile == NULL) {
         cli_misuse("--interval goes with --profile");
     }
-    if (asked.size != NULL) {
-        set_size(asked.size);
+    return asked;
+}
+
+static void set_variables(const run_options *asked)
+{
+    if (asked->size != NULL) {
+        set_size(asked->size);
     }
-    set_if(asked.shared != NULL, "SLABMALLOC_SHARED", asked.shared);
-    set_if(asked.prefault || asked.lock, "SLABMALLOC_PREFAULT", asked.lock ? "lock" : "1");
-    set_if(asked.check, "SLABMALLOC_CHECK", "1");
-    set_if(asked.no_inherit, "SLABMALLOC_INHERIT", "0");
+    set_if(asked->budget != NULL, "SLABMALLOC_BUDGET", asked->budget);
+    set_if(asked->shared != NULL, "SLABMALLOC_SHARED", asked->shared);
+    set_if(asked->prefault || asked->lock, "SLABMALLOC_PREFAULT", asked->lock ? "lock" : "1");
+    set_if(asked->check, "SLABMALLOC_CHECK", "1");
+    set_if(asked->no_inherit, "SLABMALLOC_INHERIT", "0");
+}
+
+static int run_main(char **arguments)
+{
+    run_options asked = read_options(arguments);
+    size_t total = asked.total != NULL ? limit_from("--total", asked.total) : 0;
+
+    set_variables(&asked);
     if (!preload_arrange()) {
         return EXIT_RUN_FAILED;
     }
@@ -94,10 +93,18 @@ static int run_main(char **arguments)
     if (asked.profile != NULL && !profile_before_run(asked.profile, asked.interval)) {
         return EXIT_RUN_FAILED;
     }
-    if (asked.stats || asked.profile != NULL) {
-        return run_and_report(arguments, asked.stats, asked.profile);
+    if (total == 0 && !asked.stats && asked.profile == NULL) {
+        child_become(arguments);
     }
-    child_become(arguments);
+    int status = tree_run(arguments, total, asked.stats);
+
+    if (asked.profile != NULL) {
+        profile_after_run(asked.profile);
+    }
+    if (status < 0) {
+        return EXIT_RUN_FAILED;
+    }
+    child_imitate(status);
 }
 
 const cli_command command_run = {
@@ -105,9 +112,11 @@ const cli_command command_run = {
     "Usage: slabmalloc run [OPTION]... [--] COMMAND [ARGUMENT]...\n"
     "Run COMMAND with libslabmalloc preloaded. Signals and the exit status pass through.\n"
     "\n"
-    "  --size SIZE    the arena's size, a hard limit for each process: 64m, 1.5g\n"
+    "  --size SIZE    the arena's size, a hard limit for each process: 64m, 1.5g, 75%\n"
+    "  --total SIZE   one hard limit for COMMAND and all the processes that it starts\n"
+    "  --budget NAME  the same, shared with other commands; see 'slabmalloc create'\n"
     "  --shared NAME  draw on that shared arena; with --size, create it if need be\n"
-    "  --stats        end with the peak use and a size in which this run fits\n"
+    "  --stats        end with the peak use, and a size and a total in which this run fits\n"
     "  --profile FILE keep a heap profile of all its processes; see slabmalloc profile\n"
     "  --interval N   with --profile: the mean bytes between two samples (512k)\n"
     "  --prefault     touch the whole arena at the start; needs a size\n"
@@ -118,5 +127,6 @@ const cli_command command_run = {
     "Examples:\n"
     "  slabmalloc run --stats -- sort big.txt\n"
     "  slabmalloc run --size 64m -- python3 job.py\n"
+    "  slabmalloc run --total 2g -- make -j8\n"
     "  slabmalloc run --shared workers --size 1g -- ./worker\n",
     run_main};

@@ -6,16 +6,16 @@
 #define DEFAULT_INTERVAL_MS 1000U
 #define CLEAR_SCREEN        "\033[H\033[2J"
 
-typedef void reporter(FILE *out, const survey *pools, size_t count);
+typedef void reporter(FILE *out, const survey *pools, size_t count, const budget_survey *budget);
 
 static int show(aim wanted, reporter *report, const char *before)
 {
     census all;
     int status = census_take(&all, wanted);
 
-    if (all.count > 0) {
+    if (all.count > 0 || all.from.budget != NULL) {
         fputs(status == EXIT_OK ? before : "", stdout);
-        report(stdout, all.pools, all.count);
+        report(stdout, all.pools, all.count, all.from.budget);
     }
     census_release(&all);
     return status;
@@ -68,11 +68,12 @@ static int stat_main(char **arguments)
 }
 
 const cli_command command_stat = {
-    "stat", "show how full a zone or a process's pools are, and why requests failed",
+    "stat", "show how full a zone, a budget or a process is, and why requests failed",
     "Usage: slabmalloc stat [OPTION]... NAME\n"
     "       slabmalloc stat [OPTION]... --pid PID [POOL]\n"
-    "Show how full a zone is, or each pool of a process: a program on slabmalloc, or\n"
-    "an unmodified nginx or OpenResty. A process is only read, never stopped or locked.\n"
+    "Show how full a zone or a budget is, or each pool of a process and its budget: a\n"
+    "program on slabmalloc, or an unmodified nginx or OpenResty. A process is only\n"
+    "read, never stopped or locked.\n"
     "\n"
     "  --json           print one JSON object\n"
     "  --prometheus     print Prometheus's text format\n"

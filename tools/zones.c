@@ -1,7 +1,9 @@
 /* slabmalloc create, list and remove. */
+#include "budgets.h"
 #include "cli.h"
 #include "escape.h"
 #include "heap/shared/visit.h"
+#include "inspect/budget.h"
 #include "inspect/subject.h"
 #include "os/size.h"
 #include "slabmalloc/dict.h"
@@ -61,10 +63,15 @@ static int create_main(char **arguments)
     const char *mode = NULL;
     bool dict = false;
     bool heap = false;
+    bool budget = false;
     bool exclusive = false;
-    const cli_option options[] = {{"--dict", NULL, &dict},           {"--heap", NULL, &heap},
-                                  {"--exclusive", NULL, &exclusive}, {"--mode", &mode, NULL},
-                                  {"--tag", &wanted.tag, NULL},      {0}};
+    const cli_option options[] = {{"--dict", NULL, &dict},
+                                  {"--heap", NULL, &heap},
+                                  {"--exclusive", NULL, &exclusive},
+                                  {"--mode", &mode, NULL},
+                                  {"--tag", &wanted.tag, NULL},
+                                  {"--budget", NULL, &budget},
+                                  {0}};
 
     if (cli_parse(&command_create, arguments, options, CLI_NAMES) != 2) {
         cli_misuse("create needs a name and a size");
@@ -72,10 +79,18 @@ static int create_main(char **arguments)
     if (heap && (dict || wanted.tag != NULL)) {
         cli_misuse("--heap goes with neither --dict nor --tag");
     }
-    size_t size = cli_size("size", arguments[1]);
+    if (budget && (heap || dict || wanted.tag != NULL)) {
+        cli_misuse("--budget goes with none of --heap, --dict and --tag");
+    }
+    /* A pool can become a heap, but a dictionary's size is part of its identity. */
+    bool limits = budget || (!dict && strchr(arguments[1], '%') != NULL);
+    size_t size = (limits ? limit_from : cli_size)("size", arguments[1]);
 
     wanted.flags = exclusive ? SLM_ZONE_EXCLUSIVE : 0;
     wanted.mode = mode != NULL ? read_mode(mode) : 0;
+    if (budget) {
+        return budget_create(arguments[0], size, wanted.mode, exclusive);
+    }
     if (heap) {
         return create_heap(arguments[0], size, wanted.mode, exclusive);
     }
@@ -88,8 +103,8 @@ static int create_main(char **arguments)
 }
 
 const cli_command command_create = {
-    "create", "make a zone: a pool, a dictionary or a shared heap",
-    "Usage: slabmalloc create [--dict | --heap] [OPTION]... NAME SIZE\n"
+    "create", "make a pool, a dictionary, a shared heap or a budget",
+    "Usage: slabmalloc create [--dict | --heap | --budget] [OPTION]... NAME SIZE\n"
     "Make a zone and reserve its memory. A NAME with a slash is a file's path; any\n"
     "other lives under /dev/shm. A zone that exists with the same kind, size and tag\n"
     "is left as it is. Without --dict or --heap it is a pool, for slm_zone_open(3);\n"
@@ -97,12 +112,14 @@ const cli_command command_create = {
     "\n"
     "  --dict       a dictionary, for 'slabmalloc dict' and slm_dict_open(3)\n"
     "  --heap       a shared heap, for 'slabmalloc run --shared'\n"
+    "  --budget     no zone, but a limit that processes share: 'slabmalloc run --budget'\n"
     "  --mode MODE  the file's permissions, in octal (600)\n"
     "  --tag TEXT   a name for the layout of your data\n"
     "  --exclusive  fail if the zone exists\n"
     "\n"
     "Examples:\n"
     "  slabmalloc create --dict sessions 10m\n"
+    "  slabmalloc create --budget builds 75%\n"
     "  slabmalloc create --heap workers 1g\n",
     create_main};
 
@@ -110,6 +127,7 @@ typedef struct listed {
     char *name;
     slm_zone_info info;
     char *error; /* or NULL, and then `info` holds */
+    bool is_budget;
 } listed;
 
 typedef struct listing {
@@ -122,9 +140,14 @@ static int note_zone(const char *name, const slm_zone_info *info, const slm_zone
 {
     listing *all = context;
     listed zone = {.name = cli_format("%s", name)};
+    slm_budget_info budget;
 
     if (info != NULL) {
         zone.info = *info;
+    } else if (budget_exists(name, &budget)) {
+        zone.is_budget = true;
+        zone.info = (slm_zone_info){
+            .size = budget.segment.size, .mode = budget.segment.mode, .owner = budget.owner};
     } else {
         zone.error = cli_format("%s", error->message);
     }
@@ -142,6 +165,9 @@ static const char *kind_of(const listed *zone)
 {
     subject pool;
 
+    if (zone->is_budget) {
+        return "budget";
+    }
     subject_set_zone_kind(&pool, zone->info.kind);
     return subject_kind_name(pool.kind);
 }
@@ -149,9 +175,9 @@ static const char *kind_of(const listed *zone)
 static void print_row(const listed *zone)
 {
     if (zone->error != NULL) {
-        printf("%-4s %10s %4s %6s  ", "?", "?", "?", "?");
+        printf("%-6s %10s %4s %6s  ", "?", "?", "?", "?");
     } else {
-        printf("%-4s %10s %04o %6u  ", kind_of(zone), slm_size_format(zone->info.size).text,
+        printf("%-6s %10s %04o %6u  ", kind_of(zone), slm_size_format(zone->info.size).text,
                zone->info.mode, zone->info.owner);
     }
     put_escaped(stdout, zone->name, strlen(zone->name));
@@ -161,7 +187,7 @@ static void print_row(const listed *zone)
 static void print_table(const listing *all)
 {
     if (all->count > 0) {
-        printf("%-4s %10s %4s %6s  %s\n", "KIND", "SIZE", "MODE", "UID", "NAME");
+        printf("%-6s %10s %4s %6s  %s\n", "KIND", "SIZE", "MODE", "UID", "NAME");
     }
     for (size_t i = 0; i < all->count; i++) {
         print_row(&all->zones[i]);
@@ -226,10 +252,10 @@ static int list_main(char **arguments)
 }
 
 const cli_command command_list = {
-    "list", "list the named zones",
+    "list", "list the named zones and budgets",
     "Usage: slabmalloc list [--json | --names]\n"
-    "List the zones under /dev/shm. One that cannot be read shows as ?; 'slabmalloc\n"
-    "check' or --json gives the reason.\n"
+    "List the zones and budgets under /dev/shm. One that cannot be read shows as ?;\n"
+    "'slabmalloc check' or --json gives the reason.\n"
     "\n"
     "  --json   print one JSON object\n"
     "  --names  print only the names\n"
@@ -249,7 +275,8 @@ static int remove_main(char **arguments)
         cli_misuse("remove needs a name");
     }
     for (char **name = arguments; *name != NULL; name++) {
-        if (slm_zone_remove(*name, &error) != 0 && !(force && error.code == SLM_ZONE_NOT_FOUND)) {
+        if (!budget_remove(*name) && slm_zone_remove(*name, &error) != 0 &&
+            !(force && error.code == SLM_ZONE_NOT_FOUND)) {
             status = cli_fail("%s", error.message);
         }
     }
@@ -257,9 +284,9 @@ static int remove_main(char **arguments)
 }
 
 const cli_command command_remove = {
-    "remove", "remove zones",
+    "remove", "remove zones and budgets",
     "Usage: slabmalloc remove [--force] NAME...\n"
-    "Remove zones. Processes that have one open keep it until they exit.\n"
+    "Remove zones and budgets. Processes that use one keep it until they exit.\n"
     "\n"
     "  --force  say nothing of a zone that does not exist\n"
     "\n"

@@ -7,7 +7,7 @@ that they show if it cannot run. It raises Unavailable if the machine lacks some
 
 from collections.abc import Callable
 
-from . import classes, counts, delays, dictionary, locks, memory, nginx, patterns, profiler, timing
+from . import budget, classes, counts, delays, dictionary, locks, memory, nginx, patterns, profiler, timing
 from .report import Section
 from .session import Session
 
@@ -26,6 +26,7 @@ PROBES: dict[str, Callable[[Session, Section], None]] = {
     "region": nginx.region,
     "dict": dictionary.calls,
     "profile": profiler.measure,
+    "budget": budget.cost,
 }
 SECTIONS = list(PROBES)
 NOT_QUICK = ["no-huge-pages"]  # it has no targets

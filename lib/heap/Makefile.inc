@@ -15,6 +15,7 @@ lib_libcore_la_SOURCES += \
 	lib/heap/observe/poison.c lib/heap/observe/poison.h \
 	lib/heap/observe/view.c lib/heap/observe/view.h \
 	lib/heap/memory/backing.c lib/heap/memory/backing.h \
+	lib/heap/memory/charges.c lib/heap/memory/charges.h \
 	lib/heap/memory/faults.c lib/heap/memory/faults.h \
 	lib/heap/memory/space.c lib/heap/memory/space.h \
 	lib/heap/pages/chunks.c lib/heap/pages/chunks.h \
@@ -27,6 +28,7 @@ lib_libcore_la_SOURCES += \
 	lib/heap/pages/spare_runs.c lib/heap/pages/spare_runs.h \
 	lib/heap/pages/spares.c lib/heap/pages/spares.h \
 	lib/heap/shared/adopt.c lib/heap/shared/adopt.h \
+	lib/heap/shared/children.c lib/heap/shared/children.h \
 	lib/heap/shared/liveness.c lib/heap/shared/liveness.h \
 	lib/heap/shared/membership.c lib/heap/shared/membership.h \
 	lib/heap/shared/owners.c lib/heap/shared/owners.h \
@@ -53,6 +55,7 @@ lib_libheap_la_SOURCES = \
 	lib/heap/cache/threads.c lib/heap/cache/threads.h \
 	lib/heap/entry/alloc.c lib/heap/entry/alloc.h \
 	lib/heap/entry/api.c \
+	lib/heap/entry/budget.c lib/heap/entry/budget.h \
 	lib/heap/entry/fork.c lib/heap/entry/fork.h \
 	lib/heap/entry/fork_signals.c lib/heap/entry/fork_signals.h \
 	lib/heap/entry/free.c lib/heap/entry/free.h \

@@ -1,4 +1,5 @@
 lib_libcore_la_SOURCES += \
+	lib/os/cgroup.c lib/os/cgroup.h \
 	lib/os/compiler.h \
 	lib/os/process.c lib/os/process.h \
 	lib/os/raw.h \

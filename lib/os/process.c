@@ -18,18 +18,27 @@
 #define NO_MARK         (UINTPTR_MAX >> PID_BITS)            /* /proc is not there to ask */
 
 /* The link reads "pid:[4026531836]". */
-static uintptr_t namespace_mark(void)
+uint32_t slm_pid_namespace(void)
 {
+    int saved = errno;
     char link[32] = {0};
     uint32_t inode = 0;
 
     if (syscall(SYS_readlinkat, AT_FDCWD, "/proc/self/ns/pid", link, sizeof link - 1) <= 0) {
-        return NO_MARK;
+        errno = saved;
+        return 0;
     }
     for (const char *at = link; *at != '\0'; at++) {
         inode = *at >= '0' && *at <= '9' ? inode * 10 + (uint32_t)(*at - '0') : inode;
     }
-    return (uintptr_t)(inode - FIRST_NAMESPACE) % NO_MARK;
+    return inode;
+}
+
+static uintptr_t namespace_mark(void)
+{
+    uint32_t inode = slm_pid_namespace();
+
+    return inode != 0 ? (uintptr_t)(inode - FIRST_NAMESPACE) % NO_MARK : NO_MARK;
 }
 
 long slm_token_pid(slm_token token)
@@ -90,21 +99,25 @@ static bool has_ended(pid_t pid)
     return ended;
 }
 
-enum slm_life slm_process_life(slm_token token)
+bool slm_pid_has_ended(long pid)
 {
     int saved = errno;
     int cancel_state = 0;
-    uintptr_t mark = token >> PID_BITS;
-    pid_t pid = (pid_t)slm_token_pid(token);
-    enum slm_life life = SLM_LIFE_UNKNOWN;
 
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    if (pid > 0 && mark == namespace_mark()) {
-        life = has_ended(pid) ? SLM_DEAD : SLM_ALIVE;
-    }
+    bool ended = has_ended((pid_t)pid);
+
     pthread_setcancelstate(cancel_state, NULL);
     errno = saved;
-    return life;
+    return ended;
+}
+
+enum slm_life slm_process_life(slm_token token)
+{
+    if ((pid_t)slm_token_pid(token) <= 0 || token >> PID_BITS != namespace_mark()) {
+        return SLM_LIFE_UNKNOWN;
+    }
+    return slm_pid_has_ended(slm_token_pid(token)) ? SLM_DEAD : SLM_ALIVE;
 }
 
 /* Whether a line of the file starts with `start`. */

@@ -19,6 +19,10 @@ long slm_token_pid(slm_token token);
 /* A zombie is dead. A process in another pid namespace is unknown. SLM_ALIVE can also mean that
  * the pid has been reused, or that the process has called exec. */
 enum slm_life slm_process_life(slm_token token);
+/* The same for a pid above 0 that is known to be of this process's namespace. */
+bool slm_pid_has_ended(long pid);
+/* A number that no other living pid namespace has, or 0 if /proc is not there to ask. */
+uint32_t slm_pid_namespace(void);
 
 /* Whether that process has a mapping that starts at `address`. False if there is no telling. */
 bool slm_process_maps(slm_token token, const void *address);

@@ -1,6 +1,10 @@
 #include "os/size.h"
 
+#include "os/cgroup.h"
+#include "os/system.h"
 #include "os/text.h"
+
+#define ALL_PARTS 100000000U /* into which a percentage divides the whole */
 
 static const char units[] = "KMGTPE";
 
@@ -100,6 +104,53 @@ const char *slm_size_parse(const char *text, size_t *size)
         return too_large;
     }
     return NULL;
+}
+
+const char *slm_percentage_parse(const char *text, uint64_t whole, size_t *size)
+{
+    static const char out_of_range[] = "a percentage must be above 0 and at most 100";
+    const char *at = slm_skip_blanks(text);
+    bool has_digits = is_digit(*at) || (*at == '.' && is_digit(at[1]));
+    uint64_t parts = 0;
+
+    for (; is_digit(*at); at++) {
+        parts = parts <= ALL_PARTS ? parts * 10 + (uint64_t)(*at - '0') * (ALL_PARTS / 100) : parts;
+    }
+    if (*at == '.') {
+        for (uint64_t worth = ALL_PARTS / 1000; is_digit(*++at); worth /= 10) {
+            parts += (uint64_t)(*at - '0') * worth;
+        }
+    }
+    at = slm_skip_blanks(at);
+    if (!has_digits || *at != '%' || *slm_skip_blanks(at + 1) != '\0') {
+        return *at == '-' ? out_of_range : "it is not a percentage such as 75% or 12.5%";
+    }
+    if (parts == 0 || parts > ALL_PARTS) {
+        return out_of_range;
+    }
+    uint64_t bytes = whole / ALL_PARTS * parts + whole % ALL_PARTS * parts / ALL_PARTS;
+
+    /* A 32-bit program cannot map more, however much memory there is. */
+    *size = (size_t)(bytes < SIZE_MAX / 2 ? bytes : SIZE_MAX / 2) & ~(slm_page_size() - 1);
+    return NULL;
+}
+
+const char *slm_limit_parse(const char *text, size_t *size)
+{
+    const char *sign = text;
+
+    while (*sign != '%' && *sign != '\0') {
+        sign++;
+    }
+    if (*sign == '\0') {
+        return slm_size_parse(text, size);
+    }
+    uint64_t group = slm_cgroup_memory_limit("");
+    uint64_t machine = slm_machine_memory();
+    uint64_t whole = machine != 0 && machine < group ? machine : group;
+
+    return whole != UINT64_MAX ? slm_percentage_parse(text, whole, size)
+                               : "the system does not say how much memory it has";
 }
 
 slm_size_text slm_size_format(uint64_t size)

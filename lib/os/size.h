@@ -6,6 +6,11 @@
 
 /* Reads "64m", "64 MiB", "1.5g" or plain bytes. Returns NULL, or why the text is no size. */
 const char *slm_size_parse(const char *text, size_t *size);
+/* The same for a size that limits memory, which may also be "75%": of the control group's limit or
+ * the machine's memory, whichever is less, in whole pages. */
+const char *slm_limit_parse(const char *text, size_t *size);
+/* With `whole` in place of that memory. */
+const char *slm_percentage_parse(const char *text, uint64_t whole, size_t *size);
 
 /* Blanks include a Windows line end and byte-order mark, and the no-break spaces that come with
  * pasted text. */

@@ -7,7 +7,8 @@ tests_programs_programs_test_SOURCES = tests/programs/programs_test.c \
 tests_programs_programs_test_CPPFLAGS = $(SUITE_FLAGS)
 tests_programs_programs_test_LDADD = $(SUITE_LIBS)
 
-EXTRA_DIST += tests/programs/work tests/programs/outside tests/programs/check-programs
+EXTRA_DIST += tests/programs/work tests/programs/outside tests/programs/total \
+	tests/programs/check-programs
 
 # Too slow for `make check`. PARTS='php ruby' narrows it; the script lists the rest.
 .PHONY: check-programs

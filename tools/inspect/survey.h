@@ -2,6 +2,7 @@
 #ifndef TOOLS_INSPECT_SURVEY_H
 #define TOOLS_INSPECT_SURVEY_H
 
+#include "budget/inspect.h"
 #include "cli.h"
 #include "inspect/subject.h"
 #include "slabmalloc/dict.h"
@@ -32,6 +33,7 @@ typedef struct survey {
     slm_heap_usage heap;
     size_t owner_count;
     slm_heap_owner owners[SURVEY_MOST_OWNERS];
+    slm_budget_usage *forked; /* a shared heap's forked children, or NULL */
 
     bool has_dict;
     slm_dict_counters dict;

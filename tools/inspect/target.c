@@ -89,13 +89,20 @@ static int by_name(const void *a, const void *b)
 
 bool target_open(target *found, aim wanted)
 {
+    slm_budget_info budget;
+
     *found = (target){.memory = -1};
+    if (wanted.pid == 0 && budget_exists(wanted.name, &budget)) {
+        found->budget = budget_open(wanted.name, &budget);
+        return found->budget != NULL;
+    }
     if (wanted.pid == 0) {
         return open_zone(found, wanted.name);
     }
     if (!process_find_pools(found, wanted.pid)) {
         return false;
     }
+    found->budget = wanted.name == NULL ? budget_of_process(wanted.pid) : NULL;
     qsort(found->pools, found->count, sizeof *found->pools, by_name);
     return wanted.name == NULL || keep_only(found, wanted);
 }
@@ -106,6 +113,7 @@ void target_close(target *found)
         free(found->pools[i].name);
     }
     free(found->pools);
+    budget_close(found->budget);
     if (found->memory >= 0) {
         close(found->memory);
     }
@@ -148,6 +156,9 @@ int census_take(census *all, aim wanted)
             continue;
         }
         all->count++;
+        if (all->from.has_file && found->has_heap) {
+            found->forked = budget_of_children(&all->from.file);
+        }
         status = is_damaged(found) ? EXIT_FAILED : status;
     }
     return status;
@@ -155,6 +166,9 @@ int census_take(census *all, aim wanted)
 
 void census_release(census *all)
 {
+    for (size_t i = 0; i < all->count; i++) {
+        free(all->pools[i].forked);
+    }
     free(all->pools);
     target_close(&all->from);
 }

@@ -1,8 +1,10 @@
-/* What `stat`, `map` and `check` are pointed at: a zone, or the pools of a process. */
+/* What `stat`, `map` and `check` are pointed at: a zone, a budget, or the pools of a process and
+ * the budget that it is in. */
 #ifndef TOOLS_INSPECT_TARGET_H
 #define TOOLS_INSPECT_TARGET_H
 
 #include "cli.h"
+#include "inspect/budget.h"
 #include "inspect/survey.h"
 #include "zone/file.h"
 
@@ -22,6 +24,7 @@ typedef struct target {
     int memory; /* the process's, or -1 */
     slm_zone_file file;
     bool has_file;
+    budget_survey *budget; /* or NULL */
 } target;
 
 /* Complains and returns false if there is nothing to look at. Close it whatever the result. It

@@ -1,5 +1,8 @@
 #include "report/figures.h"
 
+#include "escape.h"
+
+#include <inttypes.h>
 #include <string.h>
 
 void figures_of_pool(figure list[POOL_FIGURES], const survey *found)
@@ -38,6 +41,8 @@ void figures_of_pool(figure list[POOL_FIGURES], const survey *found)
          heap->run_failures, is_heap},
         {"processes", "heap_processes", "Processes that draw on the heap.", heap->processes,
          is_heap},
+        {"forked_bytes", "heap_forked_bytes", "Bytes that forked children have taken on top.",
+         found->forked != NULL ? found->forked->used_bytes : 0, is_heap && heap->shared},
         {"entries", "dict_entries", "Entries stored.", dict->entries, is_dict},
         {"evictions", "dict_evictions_total", "Live entries removed to make room.", dict->evictions,
          is_dict},
@@ -75,4 +80,26 @@ void figures_of_owner(figure list[OWNER_FIGURES], const slm_heap_owner *owner)
         (figure){"bytes", "owner_bytes", "Bytes in the pages of one process.", owner->bytes, true};
     list[1] = (figure){"peak_bytes", "owner_peak_bytes", "The most that one process has had.",
                        owner->peak_bytes, true};
+}
+
+void figures_put_json(FILE *out, const figure *list, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (list[i].applies) {
+            fprintf(out, ", \"%s\": %" PRIu64, list[i].key, list[i].value);
+        }
+    }
+}
+
+void figure_start_sample(FILE *out, const char *prefix, const figure *sample, bool is_first,
+                         const char *label, const char *value)
+{
+    if (is_first) {
+        fprintf(out, "# HELP slabmalloc_%s%s %s\n# TYPE slabmalloc_%s%s %s\n", prefix,
+                sample->metric, sample->help, prefix, sample->metric,
+                strstr(sample->metric, "_total") != NULL ? "counter" : "gauge");
+    }
+    fprintf(out, "slabmalloc_%s%s{%s=\"", prefix, sample->metric, label);
+    put_label(out, value);
+    fputc('"', out);
 }

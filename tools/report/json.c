@@ -1,20 +1,12 @@
 /* One object on one line, so that --watch gives JSON Lines. */
 #include "escape.h"
 #include "inspect/diagnosis.h"
+#include "report/budget.h"
 #include "report/figures.h"
 #include "report/report.h"
 
 #include <inttypes.h>
 #include <string.h>
-
-static void put_figures(FILE *out, const figure *list, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        if (list[i].applies) {
-            fprintf(out, ", \"%s\": %" PRIu64, list[i].key, list[i].value);
-        }
-    }
-}
 
 static void put_text_or_null(FILE *out, const char *key, const char *text)
 {
@@ -34,7 +26,7 @@ static void put_slots(FILE *out, const slm_stats *stats)
     for (size_t i = 0; i < stats->slot_count; i++) {
         fprintf(out, "%s{\"size\": %zu", i > 0 ? ", " : "", stats->slots[i].size);
         figures_of_slot(list, &stats->slots[i]);
-        put_figures(out, list, SLOT_FIGURES);
+        figures_put_json(out, list, SLOT_FIGURES);
         fputc('}', out);
     }
     fputc(']', out);
@@ -51,7 +43,7 @@ static void put_owners(FILE *out, const survey *found)
         fprintf(out, "%s{\"pid\": %ld, \"name\": ", i > 0 ? ", " : "", owner->pid);
         put_json(out, owner->name, strnlen(owner->name, sizeof owner->name));
         figures_of_owner(list, owner);
-        put_figures(out, list, OWNER_FIGURES);
+        figures_put_json(out, list, OWNER_FIGURES);
         fputc('}', out);
     }
     fputc(']', out);
@@ -68,22 +60,30 @@ static void put_pool(FILE *out, const survey *found)
     put_text_or_null(out, "use", source->use);
     fprintf(out, ", \"address\": \"0x%" PRIxPTR "\"", source->address);
     figures_of_pool(list, found);
-    put_figures(out, list, POOL_FIGURES);
+    figures_put_json(out, list, POOL_FIGURES);
     put_text_or_null(out, "diagnosis", diagnose(found).text);
     put_text_or_null(out, "fault", found->fault);
     put_slots(out, &found->stats);
     if (found->has_heap && found->heap.shared) {
         put_owners(out, found);
     }
+    if (found->forked != NULL) {
+        fputs(", \"forked\": ", out);
+        shares_put_json(out, found->forked);
+    }
     fputc('}', out);
 }
 
-void report_json(FILE *out, const survey *pools, size_t count)
+void report_json(FILE *out, const survey *pools, size_t count, const budget_survey *budget)
 {
     fputs("{\"pools\": [", out);
     for (size_t i = 0; i < count; i++) {
         fputs(i > 0 ? ", " : "", out);
         put_pool(out, &pools[i]);
+    }
+    if (budget != NULL) {
+        fputs("], \"budgets\": [", out);
+        budget_put_json(out, budget);
     }
     fputs("]}\n", out);
 }

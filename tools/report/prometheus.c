@@ -1,5 +1,6 @@
 /* The text exposition format wants all samples of a metric together, under one heading. */
 #include "escape.h"
+#include "report/budget.h"
 #include "report/figures.h"
 #include "report/report.h"
 
@@ -15,15 +16,9 @@ typedef struct metric {
 /* Leaves the labels open. */
 static void start_sample(metric *current, const figure *sample, const survey *found)
 {
-    if (!current->has_heading) {
-        fprintf(current->out, "# HELP slabmalloc_%s %s\n# TYPE slabmalloc_%s %s\n", sample->metric,
-                sample->help, sample->metric,
-                strstr(sample->metric, "_total") != NULL ? "counter" : "gauge");
-        current->has_heading = true;
-    }
-    fprintf(current->out, "slabmalloc_%s{pool=\"", sample->metric);
-    put_label(current->out, found->source->name);
-    fputc('"', current->out);
+    figure_start_sample(current->out, "", sample, !current->has_heading, "pool",
+                        found->source->name);
+    current->has_heading = true;
 }
 
 static void put_pool_sample(metric *current, const survey *found)
@@ -84,7 +79,7 @@ static void put_owner_samples(metric *current, const survey *found)
     }
 }
 
-void report_prometheus(FILE *out, const survey *pools, size_t count)
+void report_prometheus(FILE *out, const survey *pools, size_t count, const budget_survey *budget)
 {
     static const struct {
         size_t figures;
@@ -101,5 +96,11 @@ void report_prometheus(FILE *out, const survey *pools, size_t count)
                 groups[group].put(&current, &pools[i]);
             }
         }
+    }
+    if (count == 1 && pools->forked != NULL) { /* only a zone has them, and it comes alone */
+        shares_put_metrics(out, "forked_", "pool", pools->source->name, pools->forked);
+    }
+    if (budget != NULL) {
+        budget_put_metrics(out, budget);
     }
 }

@@ -2,13 +2,15 @@
 #ifndef TOOLS_REPORT_REPORT_H
 #define TOOLS_REPORT_REPORT_H
 
+#include "inspect/budget.h"
 #include "inspect/picture.h"
 
 #include <stdio.h>
 
-void report_text(FILE *out, const survey *pools, size_t count);
-void report_json(FILE *out, const survey *pools, size_t count);
-void report_prometheus(FILE *out, const survey *pools, size_t count);
+/* `budget` may be NULL. */
+void report_text(FILE *out, const survey *pools, size_t count, const budget_survey *budget);
+void report_json(FILE *out, const survey *pools, size_t count, const budget_survey *budget);
+void report_prometheus(FILE *out, const survey *pools, size_t count, const budget_survey *budget);
 
 /* "dogs: lua_shared_dict zone, 10 MiB" on a line of its own. */
 void report_heading(FILE *out, const survey *found);

@@ -2,6 +2,7 @@
 #include "escape.h"
 #include "inspect/diagnosis.h"
 #include "os/size.h"
+#include "report/budget.h"
 #include "report/report.h"
 
 #include <inttypes.h>
@@ -33,6 +34,10 @@ static void put_space(FILE *out, const survey *found)
     if (found->has_heap) {
         put_bytes(out, "peak", found->heap.peak_bytes);
         fputs("  in taken pages\n", out);
+    }
+    if (found->forked != NULL) {
+        put_bytes(out, "forked children", (size_t)found->forked->used_bytes);
+        fputs("  private, but taken from the free pages\n", out);
     }
     put_bytes(out, "free chunks", found->idle_bytes);
     fputs("  each for its own size only\n", out);
@@ -98,7 +103,7 @@ static void put_paragraph(FILE *out, const char *text)
     }
 }
 
-void report_text(FILE *out, const survey *pools, size_t count)
+void report_text(FILE *out, const survey *pools, size_t count, const budget_survey *budget)
 {
     for (const survey *found = pools; found < pools + count; found++) {
         diagnosis cause = diagnose(found);
@@ -110,11 +115,18 @@ void report_text(FILE *out, const survey *pools, size_t count)
         if (found->owner_count > 0) {
             put_owners(out, found);
         }
+        if (found->forked != NULL) {
+            shares_put_text(out, "forked pid", found->forked);
+        }
         if (found->has_dict) {
             put_dict(out, &found->dict);
         }
         if (cause.text[0] != '\0') {
             put_paragraph(out, cause.text);
         }
+    }
+    if (budget != NULL) {
+        fputs(count > 0 ? "\n" : "", out);
+        budget_put_text(out, budget);
     }
 }

@@ -1,5 +1,6 @@
 #include "run/summary.h"
 
+#include "budget/segment.h"
 #include "cli.h"
 #include "escape.h"
 #include "heap/observe/gauge.h"
@@ -8,12 +9,16 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #define KIB ((size_t)1 << 10)
 #define MIB ((size_t)1 << 20)
+
+/* What code, libraries and stacks take in an ordinary program. */
+#define USUAL_OUTSIDE (16 * MIB)
 
 char *summary_prepare(void)
 {
@@ -42,24 +47,74 @@ char *summary_prepare(void)
     return path;
 }
 
-static void print_gauge(const slm_gauge *gauge)
+static uint64_t bytes_in(uint64_t pages)
 {
-    size_t suggested = slm_suggested_size(gauge->extent_pages, slm_page_shift());
-    bool in_mib = suggested % MIB == 0;
-    bool is_largest = gauge->programs > 1 && getenv("SLABMALLOC_SHARED") == NULL;
-
-    if (gauge->failures > 0) {
-        cli_say("%zu allocation%s failed in %s, so the run may need more than is suggested; "
-                "measure it in a larger arena",
-                gauge->failures, gauge->failures == 1 ? "" : "s",
-                slm_size_format(gauge->arena_size).text);
-    }
-    cli_say("peak use: %s%s", slm_size_format((uint64_t)gauge->peak_pages << slm_page_shift()).text,
-            is_largest ? " in the largest process" : "");
-    cli_say("suggested size: %zu%c", suggested / (in_mib ? MIB : KIB), in_mib ? 'm' : 'k');
+    return pages << slm_page_shift();
 }
 
-void summary_finish(char *path)
+static void suggest(const char *what, uint64_t size)
+{
+    bool in_mib = size % MIB == 0;
+
+    cli_say("suggested %s: %" PRIu64 "%c", what, size / (in_mib ? MIB : KIB), in_mib ? 'm' : 'k');
+}
+
+static void admit_failures(const slm_gauge *gauge, const summary_budget *budget)
+{
+    bool by_budget = budget->table != NULL && budget->table->refusals > 0 &&
+                     budget->size != SLM_BUDGET_UNLIMITED;
+
+    if (gauge->failures > 0) {
+        cli_say("%zu allocation%s failed in %s%s, so the run may need more than is suggested; "
+                "measure it in a larger %s",
+                gauge->failures, gauge->failures == 1 ? "" : "s", by_budget ? "a budget of " : "",
+                slm_size_format(by_budget ? budget->size : gauge->arena_size).text,
+                by_budget ? "one" : "arena");
+    }
+}
+
+static void admit_gaps(const slm_gauge *gauge, const child_outcome *outcome)
+{
+    uint64_t peak = bytes_in(gauge->peak_pages);
+
+    if (outcome->others_remain) {
+        cli_say("a process that the command started is still running, as a daemon does; these "
+                "figures cover only the time until now");
+    }
+    if (outcome->largest_rss > 2 * peak + USUAL_OUTSIDE) {
+        cli_say("most of the memory lay outside the arena, where no limit of ours applies: one "
+                "process had %s resident. It may have its own allocator, or map memory or files",
+                slm_size_format(outcome->largest_rss).text);
+    }
+}
+
+/* A quarter more, because which processes overlap depends on how they are scheduled. */
+static void print_total(const summary_budget *budget)
+{
+    uint64_t peak = bytes_in(budget->table->peak_pages);
+
+    cli_say("total peak: %s in all processes together%s", slm_size_format(peak).text,
+            budget->has_others ? ", with any others in the budget since it was made" : "");
+    suggest("--total", (peak + peak / 4) / MIB * MIB + 2 * MIB);
+}
+
+static void print_gauge(const slm_gauge *gauge, const summary_budget *budget,
+                        const child_outcome *outcome)
+{
+    bool is_largest = gauge->programs > 1 && getenv("SLABMALLOC_SHARED") == NULL;
+
+    admit_failures(gauge, budget);
+    admit_gaps(gauge, outcome);
+    cli_say("peak use: %s%s", slm_size_format(bytes_in(gauge->peak_pages)).text,
+            is_largest ? " in the largest process" : "");
+    if (budget->table != NULL) {
+        print_total(budget);
+    }
+    suggest("size", slm_suggested_size(gauge->extent_pages, slm_page_shift()));
+}
+
+static void print_summary(const char *path, const summary_budget *budget,
+                          const child_outcome *outcome)
 {
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     slm_gauge gauge;
@@ -69,10 +124,17 @@ void summary_finish(char *path)
     } else if (gauge.programs == 0) {
         cli_say("no figures: the command did not run on the arena");
     } else {
-        print_gauge(&gauge);
+        print_gauge(&gauge, budget, outcome);
     }
     if (fd >= 0) {
         close(fd);
+    }
+}
+
+void summary_finish(char *path, const summary_budget *budget, const child_outcome *outcome)
+{
+    if (!outcome->abandoned) {
+        print_summary(path, budget, outcome);
     }
     unlink(path);
     free(path);

@@ -7,6 +7,7 @@
 #include "heap/arena/classes.h"
 #include "heap/arena/reuse.h"
 
+struct slm_charges;
 struct slm_membership;
 struct slm_spare_runs;
 
@@ -29,6 +30,7 @@ typedef struct slm_arena {
     unsigned owner;
     uint32_t ticket;                   /* names this process in a lock */
     struct slm_membership *membership; /* NULL when no other process shares the arena */
+    struct slm_charges *charges;       /* NULL unless its pages count against a budget */
     /* For a shared arena's locks: whether the process that one names has ended. */
     bool (*ticket_is_dead)(const struct slm_arena *arena, uint32_t ticket);
 

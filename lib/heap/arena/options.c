@@ -52,7 +52,7 @@ static const char *read_choice(const char *value, const char *set, const char *c
 
 static const char *read_size(slm_options *options, const char *value)
 {
-    const char *fault = slm_size_parse(value, &options->size);
+    const char *fault = slm_limit_parse(value, &options->size);
 
     if (fault == NULL && options->size < 2 * slm_page_size()) {
         return slm_page_size() == 4096 ? "it is below the minimum of 8 KiB"
@@ -64,6 +64,12 @@ static const char *read_size(slm_options *options, const char *value)
 static const char *read_shared(slm_options *options, const char *value)
 {
     options->shared = value;
+    return NULL;
+}
+
+static const char *read_budget(slm_options *options, const char *value)
+{
+    options->budget = value;
     return NULL;
 }
 
@@ -183,6 +189,7 @@ static const struct variable {
     {"STATS", read_stats},     {"CHECK", read_check},          {"MISUSE", read_misuse},
     {"FULL", read_full},       {"HUGEPAGES", read_huge_pages}, {"INHERIT", read_inherit},
     {"PROFILE", read_profile}, {"CLASSES", read_classes},      {"BACKGROUND", read_background},
+    {"BUDGET", read_budget},
 };
 
 static void warn_unknown(const char *entry, size_t name_length, void (*warn)(const char *line))

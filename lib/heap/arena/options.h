@@ -15,6 +15,7 @@ enum slm_report_format { SLM_REPORT_NONE, SLM_REPORT_TEXT, SLM_REPORT_JSON };
 typedef struct slm_options {
     size_t size;
     const char *shared;
+    const char *budget;
     enum slm_class_set classes;
     enum slm_prefault prefault;
     enum slm_report_format report;

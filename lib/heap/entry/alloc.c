@@ -4,6 +4,7 @@
 #include "heap/cache/background.h"
 #include "heap/cache/decay.h"
 #include "heap/cache/threads.h"
+#include "heap/entry/budget.h"
 #include "heap/entry/report.h"
 #include "heap/entry/sampler.h"
 #include "heap/entry/start.h"
@@ -118,6 +119,9 @@ SLM_COLD static void *refuse(const slm_arena *arena, const slm_cache *cache, siz
             __ATOMIC_RELAXED);
     } else {
         __atomic_fetch_add(&cache->shard.shard->run_failures, 1, __ATOMIC_RELAXED);
+    }
+    if (arena->charges != NULL) {
+        slm_budget_count_refusal(size);
     }
     if (slm_heap_gauge != NULL) {
         slm_gauge_count_failure(arena);

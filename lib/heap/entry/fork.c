@@ -3,6 +3,7 @@
 #include "heap/cache/threads.h"
 #include "heap/entry/fork_signals.h"
 #include "heap/entry/profiler.h"
+#include "heap/memory/charges.h"
 #include "heap/shared/snapshot.h"
 
 #include <errno.h>
@@ -100,6 +101,9 @@ static void begin_fork(bool child_walks_files)
     if (state.shared) {
         copy_shared_heap(&slm_heap_arena);
     }
+    if (slm_heap_arena.charges != NULL) {
+        SLM_STORE(slm_heap_arena.charges->forked, true);
+    }
     release_heap();
     slm_pause_make_liftable();
     errno = saved;
@@ -148,6 +152,9 @@ static void in_parent(void)
 static void finish_child(void)
 {
     slm_snapshot_settle(&slm_heap_arena);
+    if (slm_heap_arena.charges != NULL) {
+        slm_charges_inherit(slm_heap_arena.charges);
+    }
     slm_threads_forget_others(others_were_inside);
     others_were_inside = false;
     if (slm_profiler_is_active()) {

@@ -2,6 +2,7 @@
 
 #include "heap/cache/background.h"
 #include "heap/cache/threads.h"
+#include "heap/entry/budget.h"
 #include "heap/entry/fork.h"
 #include "heap/entry/profiler.h"
 #include "heap/entry/report.h"
@@ -53,6 +54,9 @@ void slm_heap_load(char **arguments, char **environment)
     slm_fork_set_up();
     if (options->background) {
         slm_background_set_up();
+    }
+    if (options->budget != NULL && environment != NULL) {
+        slm_budget_hand_down(environment);
     }
     if (options->no_inherit && environment != NULL) {
         slm_options_withdraw(environment);

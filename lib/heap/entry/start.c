@@ -1,12 +1,14 @@
 #include "heap/entry/start.h"
 
 #include "heap/cache/threads.h"
+#include "heap/entry/budget.h"
 #include "heap/entry/profiler.h"
 #include "heap/memory/backing.h"
 #include "heap/memory/space.h"
 #include "heap/observe/gauge.h"
 #include "heap/pages/spare_runs.h"
 #include "heap/shared/adopt.h"
+#include "heap/shared/children.h"
 #include "heap/shared/membership.h"
 #include "heap/shared/private_map.h"
 #include "os/raw.h"
@@ -54,6 +56,9 @@ void slm_heap_configure(char **environment)
     if (environment != NULL && getauxval(AT_SECURE) == 0 &&
         !slm_options_read(&slm_heap_options, environment, &error, warn)) {
         stop(buffer);
+    }
+    if (slm_heap_options.budget != NULL) {
+        slm_budget_enter(&slm_heap_arena, &slm_heap_options);
     }
     if (slm_heap_options.gauge_path != NULL) {
         slm_gauge_attach(slm_heap_options.gauge_path);
@@ -145,10 +150,14 @@ static void open_shared(slm_arena *arena, const slm_options *options, slm_text *
                      fine ? "nginx's" : "fine");
         stop(error->buffer);
     }
+    slm_children_set_up(arena);
 }
 
 static void prefault(slm_arena *arena, bool lock, slm_text *error)
 {
+    if (arena->charges != NULL && arena->membership == NULL) {
+        slm_budget_take_whole(arena);
+    }
     if (!slm_backing_prefault(arena, lock)) {
         *error = slm_text_in(error->buffer, error->size);
         slm_text_add(error, "SLABMALLOC_PREFAULT: the system will not %s %s%s",

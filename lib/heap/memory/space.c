@@ -76,6 +76,34 @@ static size_t length_with_tables(size_t size)
            slm_tables_lay_out(size, slm_page_shift(), false).size;
 }
 
+/* The first page of every private arena starts a huge page. So aligned blocks get the same places
+ * in any run and at any size, which the suggested size relies on. Returns the base for that. */
+static uintptr_t aligned_base(uintptr_t lowest, size_t size)
+{
+    slm_geometry geometry = {0};
+
+    slm_geometry_of(0, size, slm_page_shift(), &geometry);
+    return slm_align_up(lowest + geometry.start, SLM_HUGE_PAGE) - geometry.start;
+}
+
+static void *map_aligned(size_t size, size_t length)
+{
+    char *ample = length + SLM_HUGE_PAGE > length
+                      ? slm_raw_map_blank(length + SLM_HUGE_PAGE, PROT_NONE)
+                      : NULL;
+
+    if (ample == NULL) {
+        return slm_raw_map_blank(length, PROT_NONE);
+    }
+    size_t skip = aligned_base((uintptr_t)ample, size) - (uintptr_t)ample;
+
+    if (skip > 0) {
+        slm_raw_munmap(ample, skip);
+    }
+    slm_raw_munmap(ample + skip + length, SLM_HUGE_PAGE - skip);
+    return ample + skip;
+}
+
 slm_reservation slm_space_reserve(size_t size)
 {
     size_t length = length_with_tables(size);
@@ -85,7 +113,7 @@ slm_reservation slm_space_reserve(size_t size)
         (uint64_t)size >> slm_page_shift() > UINT32_MAX) {
         return (slm_reservation){0};
     }
-    return (slm_reservation){slm_raw_map_blank(length, PROT_NONE), size, length};
+    return (slm_reservation){map_aligned(size, length), size, length};
 }
 
 /* Opens what formatting writes to: the pool's header, its last descriptor, and the tables. */
@@ -155,7 +183,7 @@ static bool format_far_away(slm_arena *arena)
 
     for (unsigned attempt = 0; sizeof(void *) == 8 && attempt < PLACES; attempt++) {
         uintptr_t offset = slm_align_down((uintptr_t)slm_random_seed() % (4 * unit), SLM_HUGE_PAGE);
-        slm_reservation place = {(void *)(0x66 * unit + offset), 8 * unit,
+        slm_reservation place = {(void *)aligned_base(0x66 * unit + offset, 8 * unit), 8 * unit,
                                  length_with_tables(8 * unit)};
 
         if (format(arena, place, false)) {

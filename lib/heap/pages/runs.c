@@ -1,6 +1,7 @@
 #include "heap/pages/runs.h"
 
 #include "heap/arena/index.h"
+#include "heap/memory/charges.h"
 #include "heap/memory/faults.h"
 #include "heap/memory/space.h"
 #include "heap/observe/gauge.h"
@@ -90,11 +91,18 @@ static enum carving carve(slm_arena *arena, slm_page *head, size_t skip, size_t 
     slm_tables *tables = arena->tables;
     slm_owner *owner = slm_arena_owner(arena, arena->owner);
     size_t index = (size_t)(head - arena->pages) + skip;
+
+    if (arena->charges != NULL && !slm_charges_take(arena, index, count)) {
+        return REFUSED;
+    }
     enum carving opened = index + count > arena->page_count - arena->closed_pages
                               ? open_pages(arena, head, index, index + count)
                               : CARVED;
 
     if (opened != CARVED) {
+        if (arena->charges != NULL) {
+            slm_charges_give(arena, index, count);
+        }
         return opened;
     }
     size_t resident_end = slm_faults_look_ahead(arena, index, count, index - skip + head->slab);
@@ -233,6 +241,9 @@ static void release(slm_arena *arena, slm_entry entry, size_t index, size_t coun
     slm_run_blank(head + count - 1, 1);
     slm_arena_owner(arena, slm_entry_owner(entry))->pages -= count;
     arena->tables->taken_pages -= count;
+    if (arena->charges != NULL) {
+        slm_charges_give(arena, index, count);
+    }
     arena->pool->free_pages += count;
 
     if (right != NULL) {

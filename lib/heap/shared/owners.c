@@ -1,8 +1,10 @@
 #include "heap/shared/owners.h"
 
 #include "heap/arena/span.h"
+#include "heap/memory/charges.h"
 #include "heap/pages/runs.h"
 #include "heap/pages/shard.h"
+#include "heap/shared/children.h"
 #include "heap/shared/liveness.h"
 #include "os/raw.h"
 #include "pool/repair.h"
@@ -60,6 +62,12 @@ void slm_owner_reclaim(slm_arena *arena, unsigned owner, uint32_t generation)
 
 void slm_owners_reap(slm_arena *arena)
 {
+    if (arena->charges != NULL) {
+        slm_runs_lock(arena);
+        slm_charges_reclaim(arena);
+        slm_children_regain_pages(arena);
+        slm_runs_unlock(arena);
+    }
     if (arena->membership == NULL) {
         return;
     }

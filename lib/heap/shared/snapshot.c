@@ -3,6 +3,7 @@
 #include "heap/arena/index.h"
 #include "heap/pages/runs.h"
 #include "heap/pages/shard.h"
+#include "heap/shared/children.h"
 #include "heap/shared/interrupted.h"
 #include "heap/shared/late.h"
 #include "heap/shared/owners.h"
@@ -179,15 +180,9 @@ static void withhold_late_pages(slm_arena *arena)
         }
         index = end;
     }
-}
-
-/* Of its later descriptors only the last is marked: that is all that a neighbour looks at. */
-static void mark_inherited(slm_arena *arena, size_t from, size_t to)
-{
-    if (from < to) {
-        arena->pages[to - 1].slab = SLM_RUN_BODY;
-        arena->pages[from].slab = (to - from) | SLM_RUN_TAKEN;
-        arena->page_map[from] = slm_entry_make(arena->owner, SLM_CLASS_INHERITED, 0);
+    for (late = 0; (late = slm_late_next_page(arena, late)) < arena->page_count; late++) {
+        slm_children_mark_inherited(arena, late, late + 1, SLM_INHERITED_FOR_GOOD);
+        arena->tables->annex.extent = slm_max(arena->tables->annex.extent, late + 1);
     }
 }
 
@@ -201,7 +196,7 @@ static void rebuild_free_runs(slm_arena *arena)
     while ((index = slm_arena_next_owned(arena, arena->owner, end)) < arena->page_count) {
         size_t count = slm_arena_length(arena, index);
 
-        mark_inherited(arena, end, index);
+        slm_children_mark_inherited(arena, end, index, 0);
         if (slm_entry_class(arena->page_map[index]) == SLM_CLASS_FREE_RUN) {
             arena->page_map[index] = 0;
             slm_index_add(arena->pool, &arena->pages[index], count);
@@ -209,7 +204,7 @@ static void rebuild_free_runs(slm_arena *arena)
         }
         end = index + count;
     }
-    mark_inherited(arena, end, arena->page_count);
+    slm_children_mark_inherited(arena, end, arena->page_count, 0);
 }
 
 static void make_private(slm_arena *arena)

@@ -1,0 +1,3 @@
+EXTRA_DIST += bench/budget/prefork.py
+
+bench-tools: slabmalloc$(EXEEXT)

@@ -1,0 +1,28 @@
+#include "rival.h"
+
+#include "symbols.h"
+
+#include "os/text.h"
+
+#include <string.h>
+
+#define LONGEST_ECHO 64U
+
+void slm_rival_warn(const char *program)
+{
+    const slm_object *first = slm_object_first();
+    char name[4 * LONGEST_ECHO + 1];
+    slm_text shown = slm_text_in(name, sizeof name);
+
+    if (first == NULL || slm_object_is_own(first) ||
+        slm_symbol_find(first, "malloc", NULL) == NULL) {
+        return;
+    }
+    const char *slash = strrchr(program, '/');
+
+    program = slash != NULL ? slash + 1 : program;
+    slm_text_add_escaped(&shown, program, slm_min(strlen(program), LONGEST_ECHO));
+    slm_say("warning: \"%s\" defines malloc itself, so its memory lies outside the arena and its "
+            "limit, unless it passes the calls on",
+            name);
+}
