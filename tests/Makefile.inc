@@ -71,6 +71,7 @@ include tests/cxx/Makefile.inc
 include tests/annotate/Makefile.inc
 include tests/tool/Makefile.inc
 include tests/profile/Makefile.inc
+include tests/budget/Makefile.inc
 include tests/bench/Makefile.inc
 include tests/package/Makefile.inc
 include tests/fuzz/Makefile.inc

@@ -89,7 +89,7 @@ static void describe_process(void)
     const char *path = (const char *)getauxval(AT_EXECFN);
 
     record->pid = (uint32_t)syscall(SYS_getpid);
-    record->shares_limit = slm_heap_options.shared != NULL;
+    record->shares_limit = slm_heap_options.shared != NULL || slm_heap_options.budget != NULL;
     if (path != NULL) {
         const char *name = strrchr(path, '/') != NULL ? strrchr(path, '/') + 1 : path;
 
