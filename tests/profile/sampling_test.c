@@ -51,7 +51,8 @@ Test(sampling, blocks_of_an_interval_or_more_are_exact)
 
 Test(sampling, freed_blocks_are_forgotten_on_every_heap)
 {
-    static const char *const heaps[] = {"", "--size 64m", "--check", "--shared $Z --size 64m"};
+    static const char *const heaps[] = {"", "--size 64m", "--check", "--total 64m",
+                                        "--shared $Z --size 64m"};
 
     for (size_t i = 0; i < sizeof heaps / sizeof *heaps; i++) {
         setenv("HEAP", heaps[i], 1);

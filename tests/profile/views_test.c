@@ -2,6 +2,7 @@
 #include "profile/profiling.h"
 
 #include <signal.h>
+#include <stdlib.h>
 
 TOOL_SUITE(views);
 
@@ -125,10 +126,17 @@ Test(views, a_refusal_ends_the_run_with_the_holders)
 
 Test(views, a_refusal_under_a_common_limit_names_the_other_processes)
 {
-    expect(RUN("--shared $Z --size 16m") "fork hold c malloc 1m 3m exit hold a malloc 1m 10m "
-                                         "fork fill b 1m exit free a",
-           0, "", "*first refusal in 2 processes*10 MiB*site_a*site_b*");
-    expect_json(JSON("--refusal"), WITH("at(\"site_a\") == (10 | mib) and at(\"site_c\") == 0"));
+    static const char *const limits[] = {"--shared $Z --size 16m", "--total 16m"};
+
+    for (size_t i = 0; i < sizeof limits / sizeof *limits; i++) {
+        setenv("LIMIT", limits[i], 1);
+        expect("eval set -- \"$LIMIT\";" RUN(
+                   "\"$@\"") "fork hold c malloc 1m 3m exit hold a malloc 1m 10m "
+                             "fork fill b 1m exit free a",
+               0, "", "*first refusal in 2 processes*10 MiB*site_a*site_b*");
+        expect_json(JSON("--refusal"),
+                    WITH("at(\"site_a\") == (10 | mib) and at(\"site_c\") == 0"));
+    }
 }
 
 Test(views, a_file_that_cannot_grow_harms_nobody_and_says_so)
