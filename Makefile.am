@@ -26,6 +26,7 @@ include tools/Makefile.inc
 include tests/Makefile.inc
 include bench/Makefile.inc
 include man/Makefile.inc
+include packaging/Makefile.inc
 
 # The loader finds a library in a folder such as /usr/local/lib only through its cache.
 REFRESH_LOADER = PATH=$$PATH:/sbin; \

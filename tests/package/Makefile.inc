@@ -1,5 +1,6 @@
 EXTRA_DIST += tests/package/core.exports tests/package/malloc.exports \
 	tests/package/from-scratch tests/package/probe.c tests/package/use-installed \
+	tests/package/use-debs \
 	tests/package/check-layers lib/layers.txt tests/package/compare-headers tests/package/released
 
 if HAVE_CRITERION
@@ -20,6 +21,10 @@ installcheck-local:
 check-layers: lib/libheap.la slabmalloc$(EXEEXT)
 	$(top_srcdir)/tests/package/check-layers '$(top_srcdir)' .
 
+.PHONY: check-deb
+check-deb: deb
+	CC='$(CC)' CXX='$(CXX)' $(top_srcdir)/tests/package/use-debs
+
 .PHONY: check-package
-check-package: dist
+check-package: check-deb
 	$(top_srcdir)/tests/package/from-scratch $(distdir).tar.gz $(top_srcdir)
