@@ -107,9 +107,7 @@ slm_pool *slm_pool_init(void *base, size_t size)
     slm_pool *pool = slm_pool_format(base, size, slm_page_shift(), false);
 
     if (SLM_ANNOTATE && pool != NULL) {
-        slm_annotate_new_pool(pool);
-        slm_annotate(pool, pool->start, slm_pool_page_count(pool) << slm_page_shift(),
-                     SLM_NO_ACCESS);
+        slm_annotate_begin(pool, false);
     }
     return pool;
 }

@@ -1,6 +1,7 @@
 /* The public calls. */
 #include "zone/zone.h"
 
+#include "pool/annotate.h"
 #include "zone/file.h"
 #include "zone/liveness.h"
 #include "zone/users.h"
@@ -90,6 +91,9 @@ slm_zone *slm_zone_join(const slm_zone_request *request, slm_zone_error *error)
         errno = saved;
         return NULL;
     }
+    if (SLM_ANNOTATE && request->name == NULL && request->kind == SLM_ZONE_POOL) {
+        slm_annotate_begin(zone->attachment.pool, true);
+    }
     return zone;
 }
 
@@ -120,6 +124,9 @@ void slm_zone_close(slm_zone *zone)
 
     if (zone == NULL) {
         return;
+    }
+    if (SLM_ANNOTATE) {
+        slm_annotate_end(zone->attachment.pool);
     }
     if (zone->joined) {
         slm_liveness_leave(&zone->member);

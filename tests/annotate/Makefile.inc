@@ -1,7 +1,7 @@
 # The files that --enable-annotations changes are compiled into the programs, and so are taken in
 # place of the library's own.
 ANNOTATED_SOURCES = tests/annotate/cases.c lib/pool/annotate.c lib/pool/layout.c lib/pool/pool.c \
-	lib/pool/walk.c lib/region/region.c
+	lib/pool/walk.c lib/region/region.c lib/zone/zone.c
 
 if HAVE_CRITERION
 check_PROGRAMS += tests/annotate/plain tests/annotate/asan tests/annotate/annotate_test

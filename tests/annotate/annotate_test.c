@@ -4,7 +4,7 @@
 TOOL_SUITE(annotate);
 
 #define OVERFLOWS "chunk-overflow whole-chunk-overflow run-overflow shrunk-overflow region-overflow"
-#define FREED     "chunk-freed run-freed region-freed"
+#define FREED     "chunk-freed run-freed zone-freed region-freed"
 #define RESET     "first-block-reset later-block-reset"
 
 #define VALGRIND "valgrind -q --error-exitcode=9 \"$BUILD/tests/annotate/plain\" "
@@ -25,7 +25,7 @@ Test(annotate, valgrind_reports_an_overflow)
 
 Test(annotate, valgrind_reports_a_use_after_free)
 {
-    expect_output(REPORTED(VALGRIND FREED), "3\n");
+    expect_output(REPORTED(VALGRIND FREED), "4\n");
 }
 
 Test(annotate, valgrind_reports_a_use_after_reset)
@@ -45,7 +45,7 @@ Test(annotate, asan_reports_an_overflow)
 
 Test(annotate, asan_reports_a_use_after_free)
 {
-    expect_output(REPORTED(ASAN FREED), "3\n");
+    expect_output(REPORTED(ASAN FREED), "4\n");
 }
 
 Test(annotate, asan_reports_a_use_after_reset)

@@ -53,9 +53,8 @@ static void shrunk_overflow(void)
     overflow(slm_pool_realloc(pool, slm_pool_alloc(pool, 120), 100), 100);
 }
 
-static void use_after_free(size_t size)
+static void use_after_free(slm_pool *pool, size_t size)
 {
-    slm_pool *pool = private_pool();
     char *block = slm_pool_alloc(pool, size);
 
     EXPECT(slm_pool_alloc(pool, size) != NULL && slm_pool_free(pool, block) == 0);
@@ -64,12 +63,17 @@ static void use_after_free(size_t size)
 
 static void chunk_freed(void)
 {
-    use_after_free(24);
+    use_after_free(private_pool(), 24);
 }
 
 static void run_freed(void)
 {
-    use_after_free(LARGE);
+    use_after_free(private_pool(), LARGE);
+}
+
+static void zone_freed(void)
+{
+    use_after_free(slm_zone_pool(slm_zone_create(NULL, POOL_SIZE, NULL, NULL)), 24);
 }
 
 static void region_overflow(void)
@@ -183,10 +187,23 @@ static void use_dictionary(void)
     slm_dict_close(dict);
 }
 
+/* What is mapped in a closed zone's place must be usable. */
+static void replace_zone(void)
+{
+    slm_zone *zone = slm_zone_create(NULL, POOL_SIZE, NULL, NULL);
+    void *place = slm_zone_pool(zone);
+
+    slm_zone_close(zone);
+    EXPECT(mmap(place, POOL_SIZE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) ==
+           place);
+    fill(place, POOL_SIZE, NULL);
+}
+
 static void right(void)
 {
     slm_zone *zone = slm_zone_create(NULL, POOL_SIZE, NULL, NULL);
     char *memory = mmap(NULL, POOL_SIZE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    slm_zone *named = slm_zone_create("./zone", POOL_SIZE, NULL, NULL);
     slm_pool *outer = private_pool();
 
     use_pool(outer);
@@ -195,7 +212,10 @@ static void right(void)
     use_region(slm_region_create_in(private_pool(), 512));
     share(slm_zone_pool(zone));
     share(slm_pool_init(memory, POOL_SIZE));
+    share(slm_zone_pool(named));
     use_dictionary();
+    replace_zone();
+    slm_zone_close(named);
     slm_zone_close(zone);
 }
 
@@ -209,6 +229,7 @@ static const struct {
              {"region-overflow", region_overflow},
              {"chunk-freed", chunk_freed},
              {"run-freed", run_freed},
+             {"zone-freed", zone_freed},
              {"region-freed", region_freed},
              {"first-block-reset", first_block_reset},
              {"later-block-reset", later_block_reset},
