@@ -13,6 +13,7 @@ slabmalloc_SOURCES = \
 	tools/dict/verbs.c tools/dict/verbs.h \
 	tools/inspect/budget.c tools/inspect/budget.h \
 	tools/inspect/diagnosis.c tools/inspect/diagnosis.h \
+	tools/inspect/pages.c tools/inspect/pages.h \
 	tools/inspect/picture.c tools/inspect/picture.h \
 	tools/inspect/process.c tools/inspect/process.h \
 	tools/inspect/subject.c tools/inspect/subject.h \

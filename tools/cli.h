@@ -55,6 +55,8 @@ uint64_t cli_count(const char *what, const char *text, uint64_t least, uint64_t 
 double cli_number(const char *what, const char *text);
 /* Reads 0.5 (seconds), 60s, 10m, 1h30m or 2 days, and returns milliseconds, rounded up. */
 uint64_t cli_milliseconds(const char *what, const char *text);
+/* Reads the value of --classes: nginx or fine. */
+bool cli_wants_fine(const char *text);
 
 _Noreturn void cli_misuse(const char *format, ...) SLM_PRINTF(1);
 /* Both write one line to stderr. cli_fail returns EXIT_FAILED. */

@@ -1,6 +1,8 @@
-/* Sizes, counts, numbers and times, as people type them. Nothing ambiguous is guessed at. */
+/* Sizes, counts, numbers, times and classes, as people type them. Nothing ambiguous is guessed at.
+ */
 #include "cli.h"
 #include "escape.h"
+#include "heap/arena/options.h"
 #include "os/size.h"
 #include "os/text.h"
 
@@ -287,4 +289,15 @@ uint64_t cli_milliseconds(const char *what, const char *text)
         refuse(what, text, why != NULL ? why : seconds < 0 ? "it is negative" : "it is too long");
     }
     return (uint64_t)(seconds * 1000 + 0.999);
+}
+
+bool cli_wants_fine(const char *text)
+{
+    slm_options options = {0};
+    const char *fault = slm_options_read_classes(&options, text);
+
+    if (fault != NULL) {
+        cli_misuse("--classes %s: %s", quoted(text).text, fault);
+    }
+    return options.classes == SLM_CLASSES_FINE;
 }

@@ -27,7 +27,7 @@ static void set_if(bool wanted, const char *variable, const char *value)
 }
 
 typedef struct run_options {
-    const char *size, *total, *budget, *shared, *profile, *interval;
+    const char *size, *total, *budget, *shared, *classes, *profile, *interval;
     bool stats, prefault, lock, check, no_inherit;
 } run_options;
 
@@ -45,6 +45,7 @@ static run_options read_options(char **arguments)
                                   {"--total", &asked.total, NULL},
                                   {"--budget", &asked.budget, NULL},
                                   {"--shared", &asked.shared, NULL},
+                                  {"--classes", &asked.classes, NULL},
                                   {"--profile", &asked.profile, NULL},
                                   {"--interval", &asked.interval, NULL},
                                   {"--stats", NULL, &asked.stats},
@@ -72,6 +73,9 @@ static void set_variables(const run_options *asked)
 {
     if (asked->size != NULL) {
         set_size(asked->size);
+    }
+    if (asked->classes != NULL) {
+        setenv("SLABMALLOC_CLASSES", cli_wants_fine(asked->classes) ? "fine" : "nginx", 1);
     }
     set_if(asked->budget != NULL, "SLABMALLOC_BUDGET", asked->budget);
     set_if(asked->shared != NULL, "SLABMALLOC_SHARED", asked->shared);
@@ -116,6 +120,7 @@ const cli_command command_run = {
     "  --total SIZE   one hard limit for COMMAND and all the processes that it starts\n"
     "  --budget NAME  the same, shared with other commands; see 'slabmalloc create'\n"
     "  --shared NAME  draw on that shared arena; with --size, create it if need be\n"
+    "  --classes SET  the size classes: nginx (powers of two), or fine, to save memory\n"
     "  --stats        end with the peak use, and a size and a total in which this run fits\n"
     "  --profile FILE keep a heap profile of all its processes; see slabmalloc profile\n"
     "  --interval N   with --profile: the mean bytes between two samples (512k)\n"

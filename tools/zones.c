@@ -2,6 +2,7 @@
 #include "budgets.h"
 #include "cli.h"
 #include "escape.h"
+#include "heap/arena/tables.h"
 #include "heap/shared/visit.h"
 #include "inspect/budget.h"
 #include "inspect/subject.h"
@@ -29,7 +30,7 @@ static unsigned read_mode(const char *text)
     return (unsigned)mode;
 }
 
-static bool is_heap_of_size(const char *name, size_t size)
+static bool is_such_a_heap(const char *name, size_t size, bool fine)
 {
     slm_text quiet = slm_text_in(NULL, 0);
     slm_zone_file file;
@@ -37,21 +38,25 @@ static bool is_heap_of_size(const char *name, size_t size)
     if (slm_zone_file_open(name, &file, &quiet) != SLM_ZONE_OK) {
         return false;
     }
+    slm_tables tables;
+    bool has_classes = slm_zone_file_read(&file, file.extra, &tables, sizeof tables) &&
+                       slm_tables_are_fine(&tables) == fine;
+
     slm_zone_file_close(&file);
-    return file.info.kind == SLM_ZONE_HEAP && file.info.size == size &&
+    return file.info.kind == SLM_ZONE_HEAP && file.info.size == size && has_classes &&
            file.info.owner == geteuid();
 }
 
-static int create_heap(const char *name, size_t size, unsigned mode, bool exclusive)
+static int create_heap(const char *name, size_t size, unsigned mode, bool fine, bool exclusive)
 {
     char reason[CLI_REASON_SIZE];
     slm_text why = slm_text_in(reason, sizeof reason);
-    enum slm_zone_code code = slm_heap_zone_create(name, size, mode, false, &why);
+    enum slm_zone_code code = slm_heap_zone_create(name, size, mode, fine, &why);
 
     if (code == SLM_ZONE_EXISTS && !exclusive) {
-        return is_heap_of_size(name, size)
+        return is_such_a_heap(name, size, fine)
                    ? EXIT_OK
-                   : cli_fail("%s, and is not a heap of yours of that size", reason);
+                   : cli_fail("%s, and is not a heap of yours of that size and classes", reason);
     }
     return code == SLM_ZONE_OK ? EXIT_OK : cli_fail("%s", reason);
 }
@@ -61,23 +66,24 @@ static int create_main(char **arguments)
     slm_zone_options wanted = {0};
     slm_zone_error error = {0};
     const char *mode = NULL;
+    const char *classes = NULL;
     bool dict = false;
     bool heap = false;
     bool budget = false;
     bool exclusive = false;
-    const cli_option options[] = {{"--dict", NULL, &dict},
-                                  {"--heap", NULL, &heap},
-                                  {"--exclusive", NULL, &exclusive},
-                                  {"--mode", &mode, NULL},
-                                  {"--tag", &wanted.tag, NULL},
-                                  {"--budget", NULL, &budget},
-                                  {0}};
+    const cli_option options[] = {{"--dict", NULL, &dict},           {"--heap", NULL, &heap},
+                                  {"--exclusive", NULL, &exclusive}, {"--mode", &mode, NULL},
+                                  {"--tag", &wanted.tag, NULL},      {"--budget", NULL, &budget},
+                                  {"--classes", &classes, NULL},     {0}};
 
     if (cli_parse(&command_create, arguments, options, CLI_NAMES) != 2) {
         cli_misuse("create needs a name and a size");
     }
     if (heap && (dict || wanted.tag != NULL)) {
         cli_misuse("--heap goes with neither --dict nor --tag");
+    }
+    if (classes != NULL && !heap) {
+        cli_misuse("--classes goes with --heap");
     }
     if (budget && (heap || dict || wanted.tag != NULL)) {
         cli_misuse("--budget goes with none of --heap, --dict and --tag");
@@ -92,7 +98,8 @@ static int create_main(char **arguments)
         return budget_create(arguments[0], size, wanted.mode, exclusive);
     }
     if (heap) {
-        return create_heap(arguments[0], size, wanted.mode, exclusive);
+        return create_heap(arguments[0], size, wanted.mode,
+                           classes != NULL && cli_wants_fine(classes), exclusive);
     }
     if (dict) {
         slm_dict_close(slm_dict_create(arguments[0], size, &wanted, &error));
@@ -110,12 +117,13 @@ const cli_command command_create = {
     "is left as it is. Without --dict or --heap it is a pool, for slm_zone_open(3);\n"
     "a pool that has never been used becomes a heap when a program runs on it.\n"
     "\n"
-    "  --dict       a dictionary, for 'slabmalloc dict' and slm_dict_open(3)\n"
-    "  --heap       a shared heap, for 'slabmalloc run --shared'\n"
-    "  --budget     no zone, but a limit that processes share: 'slabmalloc run --budget'\n"
-    "  --mode MODE  the file's permissions, in octal (600)\n"
-    "  --tag TEXT   a name for the layout of your data\n"
-    "  --exclusive  fail if the zone exists\n"
+    "  --dict         a dictionary, for 'slabmalloc dict' and slm_dict_open(3)\n"
+    "  --heap         a shared heap, for 'slabmalloc run --shared'\n"
+    "  --classes SET  with --heap: its size classes, nginx or fine\n"
+    "  --budget       no zone, but a limit that processes share: 'slabmalloc run --budget'\n"
+    "  --mode MODE    the file's permissions, in octal (600)\n"
+    "  --tag TEXT     a name for the layout of your data\n"
+    "  --exclusive    fail if the zone exists\n"
     "\n"
     "Examples:\n"
     "  slabmalloc create --dict sessions 10m\n"

@@ -13,6 +13,7 @@ lib_libcore_la_SOURCES += \
 	lib/heap/observe/gauge.c lib/heap/observe/gauge.h \
 	lib/heap/observe/inspect.c lib/heap/observe/inspect.h \
 	lib/heap/observe/poison.c lib/heap/observe/poison.h \
+	lib/heap/observe/rounding.c lib/heap/observe/rounding.h \
 	lib/heap/observe/view.c lib/heap/observe/view.h \
 	lib/heap/memory/backing.c lib/heap/memory/backing.h \
 	lib/heap/memory/charges.c lib/heap/memory/charges.h \

@@ -9,7 +9,8 @@ HEAP_TEST_MODULE = -module -avoid-version -shared -rpath /nowhere
 check_PROGRAMS += tests/heap/scenario
 tests_heap_scenario_SOURCES = tests/heap/scenarios/list.h tests/heap/scenarios/where.h \
 	tests/heap/scenarios/scenario.h tests/heap/scenarios/main.c tests/heap/scenarios/helpers.c \
-	tests/heap/scenarios/kernel.c tests/heap/scenarios/kernel.h tests/heap/scenarios/cost.c \
+	tests/heap/scenarios/kernel.c tests/heap/scenarios/kernel.h tests/heap/scenarios/classes.c \
+	tests/heap/scenarios/cost.c \
 	tests/heap/scenarios/entry.c tests/heap/scenarios/hosts.c tests/heap/scenarios/info.c \
 	tests/heap/scenarios/limit.c tests/heap/scenarios/loading.c tests/heap/scenarios/memory.c \
 	tests/heap/scenarios/long_runs.c tests/heap/scenarios/resident.c tests/heap/scenarios/space.c \
@@ -72,7 +73,7 @@ if HAVE_CRITERION
 check_PROGRAMS += tests/heap/heap_test
 TESTS += tests/heap/heap_test
 tests_heap_heap_test_SOURCES = tests/heap/drive.c tests/heap/drive.h tests/heap/scenarios_test.c \
-	tests/heap/linking_test.c tests/heap/variables_test.c
+	tests/heap/classes_test.c tests/heap/linking_test.c tests/heap/variables_test.c
 tests_heap_heap_test_CPPFLAGS = $(SUITE_FLAGS) -DTEST_CC='"$(CC)"' -DTEST_CXX='"$(CXX)"'
-tests_heap_heap_test_LDADD = tests/libsupport.la -lcriterion
+tests_heap_heap_test_LDADD = tests/libsupport.la lib/libcore.la -lcriterion
 endif

@@ -72,12 +72,20 @@ static void expect_run_on(enum where heap, const char *size, const char *command
 
 void expect_run(unsigned where, const char *size, const char *command, int signal)
 {
+    char *fine = NULL;
+
+    cr_assert(asprintf(&fine, "SLABMALLOC_CLASSES=fine %s", command) > 0);
     for (unsigned heap = ON_PRIVATE; heap <= ON_GLIBC; heap *= 2) {
+        const char *sized = heap == ON_SHARED && *size == '\0' ? SHARED_SIZE : size;
+
         if ((where & heap) != 0) {
-            expect_run_on(heap, heap == ON_SHARED && *size == '\0' ? SHARED_SIZE : size, command,
-                          signal);
+            expect_run_on(heap, sized, command, signal);
+        }
+        if ((where & heap & ON_OURS) != 0 && (where & AND_FINE) != 0) {
+            expect_run_on(heap, sized, fine, signal);
         }
     }
+    free(fine);
 }
 
 void expect_reports(const char *text, const char *condition)

@@ -20,14 +20,16 @@ zone_image image_map(void)
     unsigned char *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
 
     cr_assert_neq(bytes, MAP_FAILED);
+    const slm_tables *tables = (const slm_tables *)(bytes + (file.extra - file.info.address));
+
     close(fd);
     slm_zone_file_close(&file);
     return (zone_image){
         .bytes = bytes,
         .size = size,
         .pool = (const slm_pool *)(bytes + (file.pool - file.info.address)),
-        .tables = (const slm_tables *)(bytes + (file.extra - file.info.address)),
-        .layout = slm_tables_lay_out((size_t)file.info.size, slm_page_shift(), true),
+        .tables = tables,
+        .layout = slm_tables_layout_of(tables, (size_t)file.info.size, slm_page_shift()),
     };
 }
 

@@ -8,12 +8,14 @@
 #include <criterion/criterion.h>
 #include <sys/socket.h>
 
-#define ARENA_SIZE   MIB
-#define KEEPER       1 /* its number in the arena: it joins first */
-#define KEEPER_STAMP 5
-#define CHUNK        (2 * KIB)
-#define LONG_RUN     (68 * KIB)
-#define END          ORDER(0)
+#define ARENA_SIZE    MIB
+#define KEEPER        1 /* its number in the arena: it joins first */
+#define KEEPER_STAMP  5
+#define CHUNK         (2 * KIB)
+#define LONG_RUN      (68 * KIB)
+#define ONE_PAGE_SPAN 1360 /* three chunks, if pages have 4 KiB */
+#define LONG_SPAN     6080 /* two in three pages */
+#define END           ORDER(0)
 
 typedef struct trial {
     const char *argument; /* "marked" puts the first mark ahead of joining */
@@ -197,4 +199,54 @@ Test(kill, while_repairing)
                  50);
     free(picked);
     finish();
+}
+
+static void start_fine_keeper(void)
+{
+    cr_assert_eq(setenv("SLABMALLOC_CLASSES", "fine", 1), 0);
+    start_keeper();
+}
+
+TestSuite(kill_fine, .init = start_fine_keeper, .fini = arena_remove);
+
+Test(kill_fine, while_spans_are_made_and_freed)
+{
+    kill_during((order[]){ORDER(MARK), ORDER(PUSH, ONE_PAGE_SPAN, 1), ORDER(PUSH, LONG_SPAN, 1),
+                          ORDER(POP, 2), ORDER(FLUSH), ORDER(MARK), END});
+}
+
+/* Full spans go back on their list, and then one of each class is emptied. */
+Test(kill_fine, while_another_process_loses_spans)
+{
+    uintptr_t small[6];
+    uintptr_t large[4];
+
+    for (size_t i = 0; i < 6; i++) {
+        small[i] = TELL(keeper, PUSH, ONE_PAGE_SPAN, 1);
+    }
+    for (size_t i = 0; i < 4; i++) {
+        large[i] = TELL(keeper, PUSH, LONG_SPAN, 1);
+    }
+    kill_during((order[]){
+        ORDER(FREE_ADDRESS, small[0]), ORDER(FREE_ADDRESS, small[1]), ORDER(FREE_ADDRESS, small[2]),
+        ORDER(FREE_ADDRESS, large[0]), ORDER(MARK), ORDER(FREE_ADDRESS, small[3]),
+        ORDER(FREE_ADDRESS, small[4]), ORDER(FREE_ADDRESS, small[5]), ORDER(FREE_ADDRESS, large[1]),
+        ORDER(FREE_ADDRESS, large[2]), ORDER(FREE_ADDRESS, large[3]), ORDER(MARK), END});
+}
+
+static void start_poisoning_keeper(void)
+{
+    cr_assert_eq(setenv("SLABMALLOC_CHECK", "1", 1), 0);
+    start_fine_keeper();
+    cr_assert_eq(unsetenv("SLABMALLOC_CHECK"), 0);
+}
+
+TestSuite(kill_poisoned, .init = start_poisoning_keeper, .fini = arena_remove);
+
+/* The span's header is poisoned while it still has its tag. */
+Test(kill_poisoned, while_another_process_loses_a_span)
+{
+    uintptr_t block = TELL(keeper, PUSH, 368, 1);
+
+    kill_during((order[]){ORDER(MARK), ORDER(FREE_ADDRESS, block), ORDER(MARK), END});
 }

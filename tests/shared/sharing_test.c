@@ -1,6 +1,7 @@
 /* Processes that draw on one arena: joining, handing blocks over, and statistics. */
 #include "programs/workload.h"
 #include "shared/crew.h"
+#include "shared/image.h"
 
 #include <criterion/criterion.h>
 #include <signal.h>
@@ -64,6 +65,42 @@ Test(sharing, a_zone_that_cannot_be_joined_stops_the_program)
     cr_assert_not_null(pool);
     expect_refusal(run_shell(PRELOAD " exec ls /"), "pool");
     slm_zone_close(pool);
+}
+
+Test(sharing, a_heap_keeps_the_classes_that_it_was_made_with)
+{
+    member_dismiss(member_start());
+    expect_refusal(run_shell("SLABMALLOC_CLASSES=fine " PRELOAD " exec ls /"), "nginx's classes");
+    cr_assert_eq(image_map().tables->version, 1);
+
+    plan();
+    setenv("SLABMALLOC_CLASSES", "fine", 1);
+    member maker = member_start();
+
+    unsetenv("SLABMALLOC_CLASSES");
+    member other = member_start();
+    size_t before = arena_peek().used_bytes;
+
+    TELL(other, PUSH, 4400, 1);
+    cr_assert_eq(arena_peek().used_bytes - before, 4416);
+    cr_assert(TELL(other, CHECK_PARCEL, TELL(maker, MAKE_PARCEL, 3), 3));
+    expect_refusal(run_shell("SLABMALLOC_CLASSES=nginx " PRELOAD " exec ls /"), "fine classes");
+    cr_assert_eq(image_map().tables->version, 2);
+    member_kill(maker);
+    member_kill(other);
+    arena_expect_empty();
+}
+
+/* The first release compares the size before the version, and would report damage. */
+Test(sharing, fine_classes_leave_the_zones_size_as_it_is)
+{
+    member_dismiss(member_start());
+    size_t size = image_map().size;
+
+    plan();
+    setenv("SLABMALLOC_CLASSES", "fine", 1);
+    member_dismiss(member_start());
+    cr_assert_eq(image_map().size, size);
 }
 
 Test(sharing, racing_creators_end_in_one_arena)

@@ -10,6 +10,7 @@ TESTS += tests/tool/suite
 tests_tool_suite_SOURCES = \
 	tests/tool/harness.c tests/tool/harness.h \
 	tests/tool/check_test.c \
+	tests/tool/classes_test.c \
 	tests/tool/dict_test.c \
 	tests/tool/habits_test.c \
 	tests/tool/map_test.c \

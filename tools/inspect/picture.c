@@ -1,5 +1,6 @@
 #include "inspect/picture.h"
 
+#include "inspect/pages.h"
 #include "os/size.h"
 
 #include <stdlib.h>
@@ -37,6 +38,18 @@ static void paint_unparsed(painter *brush, size_t end)
     paint(brush, CLASS_UNPARSED, end - brush->next_page, page_size, page_size);
 }
 
+static void paint_chunks(painter *brush, const slm_span *span)
+{
+    picture *image = brush->image;
+    size_t size = span->chunk_size;
+    unsigned slot = slm_chunk_shift_for(size) - SLM_MIN_SHIFT;
+
+    image->smallest[slot] = image->pages[slot] == 0 ? size : slm_min(image->smallest[slot], size);
+    image->largest[slot] = slm_max(image->largest[slot], size);
+    paint(brush, slot, span->pages, span->chunks_used * size / span->pages,
+          span->chunks * size / span->pages);
+}
+
 static void paint_span(const slm_span *span, void *context)
 {
     painter *brush = context;
@@ -44,8 +57,7 @@ static void paint_span(const slm_span *span, void *context)
 
     paint_unparsed(brush, span->first_page);
     if (span->kind == SLM_SPAN_CHUNKS) {
-        paint(brush, slm_low_bit(span->chunk_size) - SLM_MIN_SHIFT, 1,
-              span->chunks_used * span->chunk_size, span->chunks * span->chunk_size);
+        paint_chunks(brush, span);
     } else if (span->kind == SLM_SPAN_RUN) {
         paint(brush, CLASS_RUN, span->pages, page_size, page_size);
     } else {
@@ -82,7 +94,7 @@ void picture_make(picture *image, const survey *figures, size_t most_cells)
     choose_scale(image, page_count, most_cells);
     image->cells = cli_zeroed(image->cell_count, sizeof(cell));
     if (snapshot_open(&shot, figures->source, &quiet) && shot.view.page_count == page_count) {
-        survey_walk(&shot.view, paint_span, &brush, &quiet);
+        pages_walk(&shot.view, paint_span, &brush, &quiet);
     }
     snapshot_close(&shot);
     paint_unparsed(&brush, page_count);
@@ -170,8 +182,13 @@ picture_line picture_legend(const picture *image, unsigned content)
     picture_line line;
     slm_text out = slm_text_in(line.text, sizeof line.text);
 
-    if (content < CLASS_RUN) {
-        slm_text_add(&out, "%s chunks", slm_size_format(1U << (content + SLM_MIN_SHIFT)).text);
+    if (content < CLASS_RUN && image->smallest[content] < image->largest[content]) {
+        slm_text_add(&out, "%zu to %zu B chunks", image->smallest[content],
+                     image->largest[content]);
+    } else if (content < CLASS_RUN && !slm_is_power_of_two(image->largest[content])) {
+        slm_text_add(&out, "%zu B chunks", image->largest[content]);
+    } else if (content < CLASS_RUN) {
+        slm_text_add(&out, "%s chunks", slm_size_format(image->largest[content]).text);
     } else {
         slm_text_add(&out, "%s", others[content - CLASS_RUN]);
     }

@@ -4,7 +4,8 @@
 
 #include "inspect/survey.h"
 
-/* What a page holds. The numbers below these are the slots'. */
+/* What a page holds. The numbers below these are the slots', and a heap's fine class goes with
+ * the next power of two. */
 enum { CLASS_RUN = SLM_MAX_SLOTS, CLASS_UNPARSED, CLASS_FREE, CLASS_COUNT };
 
 typedef struct cell {
@@ -22,6 +23,8 @@ typedef struct picture {
     size_t pages[CLASS_COUNT]; /* in the whole pool */
     uint64_t used_bytes[CLASS_COUNT];
     uint64_t room_bytes[CLASS_COUNT];
+    size_t smallest[CLASS_RUN]; /* of the chunks that go with a slot */
+    size_t largest[CLASS_RUN];
 } picture;
 
 void picture_make(picture *image, const survey *figures, size_t most_cells);

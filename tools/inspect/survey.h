@@ -31,6 +31,10 @@ typedef struct survey {
 
     bool has_heap;
     slm_heap_usage heap;
+    size_t class_count; /* fine ones that have pages */
+    slm_heap_class classes[SLM_HEAP_MAX_CLASSES];
+    bool knows_saving;
+    size_t saving_bytes; /* an estimate of what fine classes would save */
     size_t owner_count;
     slm_heap_owner owners[SURVEY_MOST_OWNERS];
     slm_budget_usage *forked; /* a shared heap's forked children, or NULL */
@@ -39,11 +43,6 @@ typedef struct survey {
     slm_dict_counters dict;
     failed_writes failed;
 } survey;
-
-/* Visits the spans in order and skips the pages that parse as none. Returns how many those are,
- * with the first fault in `why`. */
-size_t survey_walk(const slm_view *view, void (*visit)(const slm_span *span, void *context),
-                   void *context, slm_text *why);
 
 /* One attempt. False, with `fault`, if there are no figures at all. */
 bool survey_once(survey *found, const subject *source);

@@ -43,6 +43,8 @@ void figures_of_pool(figure list[POOL_FIGURES], const survey *found)
          is_heap},
         {"forked_bytes", "heap_forked_bytes", "Bytes that forked children have taken on top.",
          found->forked != NULL ? found->forked->used_bytes : 0, is_heap && heap->shared},
+        {"fine_saving_bytes", "heap_fine_saving_bytes", "About what fine classes would save.",
+         found->saving_bytes, found->knows_saving},
         {"entries", "dict_entries", "Entries stored.", dict->entries, is_dict},
         {"evictions", "dict_evictions_total", "Live entries removed to make room.", dict->evictions,
          is_dict},
@@ -71,6 +73,19 @@ void figures_of_slot(figure list[SLOT_FIGURES], const slm_slot_stats *slot)
     };
 
     _Static_assert(SLM_COUNT(all) == SLOT_FIGURES, "SLOT_FIGURES");
+    memcpy(list, all, sizeof all);
+}
+
+void figures_of_class(figure list[CLASS_FIGURES], const slm_heap_class *fine)
+{
+    const figure all[] = {
+        {"pages", "fine_class_pages", "Pages of one fine class.", fine->pages, true},
+        {"used", "fine_class_used_chunks", "Taken chunks of one fine class.", fine->used, true},
+        {"total", "fine_class_chunks", "Taken and free chunks of one fine class.", fine->total,
+         true},
+    };
+
+    _Static_assert(SLM_COUNT(all) == CLASS_FIGURES, "CLASS_FIGURES");
     memcpy(list, all, sizeof all);
 }
 

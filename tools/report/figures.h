@@ -14,11 +14,12 @@ typedef struct figure {
     bool applies;
 } figure;
 
-enum { POOL_FIGURES = 24, SLOT_FIGURES = 5, OWNER_FIGURES = 2 };
+enum { POOL_FIGURES = 25, SLOT_FIGURES = 5, CLASS_FIGURES = 3, OWNER_FIGURES = 2 };
 
 /* Every call gives the same figures in the same order. */
 void figures_of_pool(figure list[POOL_FIGURES], const survey *found);
 void figures_of_slot(figure list[SLOT_FIGURES], const slm_slot_stats *slot);
+void figures_of_class(figure list[CLASS_FIGURES], const slm_heap_class *fine);
 void figures_of_owner(figure list[OWNER_FIGURES], const slm_heap_owner *owner);
 
 /* Each as `, "key": value`. */

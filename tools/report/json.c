@@ -32,6 +32,20 @@ static void put_slots(FILE *out, const slm_stats *stats)
     fputc(']', out);
 }
 
+static void put_fine_classes(FILE *out, const survey *found)
+{
+    figure list[CLASS_FIGURES];
+
+    fputs(", \"fine_classes\": [", out);
+    for (size_t i = 0; i < found->class_count; i++) {
+        fprintf(out, "%s{\"size\": %zu", i > 0 ? ", " : "", found->classes[i].size);
+        figures_of_class(list, &found->classes[i]);
+        figures_put_json(out, list, CLASS_FIGURES);
+        fputc('}', out);
+    }
+    fputc(']', out);
+}
+
 static void put_owners(FILE *out, const survey *found)
 {
     figure list[OWNER_FIGURES];
@@ -64,6 +78,9 @@ static void put_pool(FILE *out, const survey *found)
     put_text_or_null(out, "diagnosis", diagnose(found).text);
     put_text_or_null(out, "fault", found->fault);
     put_slots(out, &found->stats);
+    if (found->has_heap) {
+        put_fine_classes(out, found);
+    }
     if (found->has_heap && found->heap.shared) {
         put_owners(out, found);
     }

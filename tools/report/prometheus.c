@@ -44,6 +44,18 @@ static void put_slot_samples(metric *current, const survey *found)
     }
 }
 
+static void put_class_samples(metric *current, const survey *found)
+{
+    figure list[CLASS_FIGURES];
+
+    for (size_t i = 0; i < found->class_count; i++) {
+        figures_of_class(list, &found->classes[i]);
+        start_sample(current, &list[current->number], found);
+        fprintf(current->out, ",size=\"%zu\"} %" PRIu64 "\n", found->classes[i].size,
+                list[current->number].value);
+    }
+}
+
 /* Pids repeat across containers, and a series must not: such owners are added up. */
 static bool merge_owners(const survey *found, size_t index, slm_heap_owner *sum)
 {
@@ -86,6 +98,7 @@ void report_prometheus(FILE *out, const survey *pools, size_t count, const budge
         void (*put)(metric *current, const survey *found);
     } groups[] = {{POOL_FIGURES, put_pool_sample},
                   {SLOT_FIGURES, put_slot_samples},
+                  {CLASS_FIGURES, put_class_samples},
                   {OWNER_FIGURES, put_owner_samples}};
 
     for (size_t group = 0; group < SLM_COUNT(groups); group++) {

@@ -1,5 +1,6 @@
 /* A survey for people. */
 #include "escape.h"
+#include "heap/observe/rounding.h"
 #include "inspect/diagnosis.h"
 #include "os/size.h"
 #include "report/budget.h"
@@ -68,6 +69,26 @@ static void put_classes(FILE *out, const survey *found)
     }
 }
 
+static void put_fine_classes(FILE *out, const survey *found)
+{
+    fprintf(out, "\n  %6s %9s %11s %11s\n", "fine", "pages", "used", "total");
+    for (size_t i = 0; i < found->class_count; i++) {
+        const slm_heap_class *each = &found->classes[i];
+
+        fprintf(out, "  %6zu %9zu %11zu %11zu\n", each->size, each->pages, each->used, each->total);
+    }
+}
+
+static void put_saving(FILE *out, const survey *found)
+{
+    size_t taken = found->stats.capacity - found->stats.free_bytes;
+
+    if (slm_saving_is_notable(found->saving_bytes, taken)) {
+        fprintf(out, "\n  SLABMALLOC_CLASSES=fine would save about %s of the %s in taken pages.\n",
+                slm_size_format(found->saving_bytes).text, slm_size_format(taken).text);
+    }
+}
+
 static void put_owners(FILE *out, const survey *found)
 {
     fprintf(out, "\n  %9s %10s %10s  %s\n", "owner pid", "holds", "peak", "program");
@@ -112,6 +133,10 @@ void report_text(FILE *out, const survey *pools, size_t count, const budget_surv
         report_heading(out, found);
         put_space(out, found);
         put_classes(out, found);
+        if (found->class_count > 0) {
+            put_fine_classes(out, found);
+        }
+        put_saving(out, found);
         if (found->owner_count > 0) {
             put_owners(out, found);
         }

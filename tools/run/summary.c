@@ -4,6 +4,7 @@
 #include "cli.h"
 #include "escape.h"
 #include "heap/observe/gauge.h"
+#include "heap/observe/rounding.h"
 #include "os/size.h"
 #include "os/system.h"
 
@@ -98,6 +99,15 @@ static void print_total(const summary_budget *budget)
     suggest("--total", (peak + peak / 4) / MIB * MIB + 2 * MIB);
 }
 
+static void print_saving(const slm_gauge *gauge)
+{
+    if (slm_saving_is_notable(gauge->saving_pages, gauge->peak_pages)) {
+        cli_say("--classes fine would save about %s, or %u%% of the peak",
+                slm_size_format(bytes_in(gauge->saving_pages)).text,
+                (unsigned)((uint64_t)gauge->saving_pages * 100 / slm_max(gauge->peak_pages, 1)));
+    }
+}
+
 static void print_gauge(const slm_gauge *gauge, const summary_budget *budget,
                         const child_outcome *outcome)
 {
@@ -107,6 +117,7 @@ static void print_gauge(const slm_gauge *gauge, const summary_budget *budget,
     admit_gaps(gauge, outcome);
     cli_say("peak use: %s%s", slm_size_format(bytes_in(gauge->peak_pages)).text,
             is_largest ? " in the largest process" : "");
+    print_saving(gauge);
     if (budget->table != NULL) {
         print_total(budget);
     }

@@ -67,7 +67,8 @@ typedef struct slm_arena {
         bool to_unmap;
     } purge;
 
-    void *overwritten; /* a poisoned byte that was found changed, until it is reported */
+    void *overwritten;      /* a poisoned byte that was found changed, until it is reported */
+    size_t pages_for_spans; /* an arena needs so many to have the fine classes that were used */
     slm_classes classes;
 } slm_arena;
 

@@ -60,6 +60,18 @@ static size_t blocks_in_span(size_t bytes, size_t size)
     return (bytes - 8 - slm_align_up(bytes / size, 64) / 8) / size;
 }
 
+size_t slm_fine_cost(size_t size)
+{
+    for (size_t i = 0; i < SLM_COUNT(fine_classes); i++) {
+        if (fine_classes[i].size >= size) {
+            size_t bytes = (size_t)fine_classes[i].span_kib << 10;
+
+            return bytes / blocks_in_span(bytes, fine_classes[i].size);
+        }
+    }
+    return SIZE_MAX;
+}
+
 /* A size of whole pages is a run's already. */
 static void add_fine_classes(slm_classes *classes, unsigned page_shift, size_t page_count)
 {

@@ -34,6 +34,10 @@ typedef struct slm_classes {
 
 void slm_classes_init(slm_classes *classes, bool fine, unsigned page_shift, size_t page_count);
 
+/* The bytes that a request takes in the next fine class, with its share of the span. SIZE_MAX if
+ * there is none. */
+size_t slm_fine_cost(size_t size);
+
 SLM_INLINE unsigned slm_class_for(const slm_classes *classes, size_t size, unsigned page_shift)
 {
     if (size <= SLM_TABLED_SIZE) {
@@ -41,6 +45,28 @@ SLM_INLINE unsigned slm_class_for(const slm_classes *classes, size_t size, unsig
     }
     return size <= SLM_LARGEST_TABLED ? classes->by_step[(size + SLM_SIZE_STEP - 1) / SLM_SIZE_STEP]
                                       : slm_run_class(slm_pages_for(size, page_shift));
+}
+
+/* Where the blocks of a class start in their first page. */
+typedef struct slm_starts {
+    uint32_t first;
+    uint32_t reciprocal;
+} slm_starts;
+
+/* A division by multiplying. For k blocks past the first the product wraps round k times, and what
+ * is left is at most the distance, so under 2^16. Any other offset leaves more. */
+SLM_INLINE bool slm_starts_block(const slm_starts *starts, uint32_t in_page)
+{
+    return (in_page - starts->first) * starts->reciprocal <= UINT16_MAX;
+}
+
+/* For a class without blocks no offset passes that test, and for a run only 0. */
+SLM_INLINE slm_starts slm_starts_of(const slm_class_shape *shape)
+{
+    if (shape->blocks <= 1) {
+        return shape->blocks == 0 ? (slm_starts){1U << 17, 1} : (slm_starts){0, 1U << 16};
+    }
+    return (slm_starts){shape->first, shape->reciprocal};
 }
 
 #endif

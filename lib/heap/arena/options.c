@@ -83,7 +83,7 @@ static const char *read_prefault(slm_options *options, const char *value)
                : "it is not 0, 1 or lock";
 }
 
-static const char *read_classes(slm_options *options, const char *value)
+const char *slm_options_read_classes(slm_options *options, const char *value)
 {
     bool fine = false;
     const char *fault = read_choice(value, "fine", "nginx", &fine, "it is not nginx or fine");
@@ -185,10 +185,18 @@ static const struct variable {
     char name[16];
     const char *(*read)(slm_options *options, const char *value);
 } variables[] = {
-    {"SIZE", read_size},       {"SHARED", read_shared},        {"PREFAULT", read_prefault},
-    {"STATS", read_stats},     {"CHECK", read_check},          {"MISUSE", read_misuse},
-    {"FULL", read_full},       {"HUGEPAGES", read_huge_pages}, {"INHERIT", read_inherit},
-    {"PROFILE", read_profile}, {"CLASSES", read_classes},      {"BACKGROUND", read_background},
+    {"SIZE", read_size},
+    {"SHARED", read_shared},
+    {"PREFAULT", read_prefault},
+    {"STATS", read_stats},
+    {"CHECK", read_check},
+    {"MISUSE", read_misuse},
+    {"FULL", read_full},
+    {"HUGEPAGES", read_huge_pages},
+    {"INHERIT", read_inherit},
+    {"PROFILE", read_profile},
+    {"CLASSES", slm_options_read_classes},
+    {"BACKGROUND", read_background},
     {"BUDGET", read_budget},
 };
 

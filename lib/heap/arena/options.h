@@ -36,6 +36,9 @@ typedef struct slm_options {
 bool slm_options_read(slm_options *options, char *const *environment, slm_text *error,
                       void (*warn)(const char *line));
 
+/* Reads a value of SLABMALLOC_CLASSES. Returns NULL, or what is wrong with it. */
+const char *slm_options_read_classes(slm_options *options, const char *value);
+
 /* Takes our variables, and this library's entry in LD_PRELOAD, out of an environment. */
 void slm_options_withdraw(char **environment);
 

@@ -10,16 +10,26 @@
 
 /* ---- Thread caches: chunks ---- */
 
-/* The most that a bin holds. More makes hits no likelier, and costs each thread memory. */
-#define SLM_BIN_BYTES (64 * SLM_KIB)
+/* The room that misses earn a bin. More seldom makes hits likelier, and costs each thread memory.
+ * The fine classes, of which eight share the requests of a doubling, get a quarter. */
+#define SLM_BIN_BYTES      (64 * SLM_KIB)
+#define SLM_FINE_BIN_BYTES (16 * SLM_KIB)
 /* Not 512, which would put the tops of all bins into the same sets of the processor's cache. */
 #define SLM_MOST_CHUNKS 504U
-/* Large chunks still get enough room for a burst. */
-#define SLM_FEWEST_CHUNKS 32U
+/* Large chunks still get room for a few. */
+#define SLM_FEWEST_CHUNKS 4U
+/* A bin that fetches again what it has just given up can earn so many times as much. All threads
+ * together get the extra room of four. */
+#define SLM_BURST_FACTOR  3U
+#define SLM_BURST_THREADS 4U
 /* What one miss fetches: enough to pay for the lock, and few enough to stay in the first cache. */
 #define SLM_REFILL_BYTES (16 * SLM_KIB)
 /* The room that frees alone can earn, so that a thread that never allocates holds little. */
 #define SLM_FREEING_BYTES (32 * SLM_KIB)
+/* Each time that a thread's chunks reach a new peak by this much, or by this fraction, its bins are
+ * emptied: what they hold would add to the peak, and so would the pages that it keeps in use. */
+#define SLM_GROWTH_BYTES (64 * SLM_KIB)
+#define SLM_GROWTH_SHARE 32U
 /* Hits between two slow paths, which is how often a busy thread looks at the clock. */
 #define SLM_LONGEST_PERIOD 4095U
 
@@ -90,6 +100,9 @@
  */
 #define SLM_LONGEST_COLLAPSE (64 * SLM_MIB)
 #define SLM_SMALL_HEAP       (4 * SLM_MIB)
+/* Fine classes are chosen to save memory, and below this the unused end of a huge page would take
+ * back much of what they save. */
+#define SLM_SMALL_FINE_HEAP (32 * SLM_MIB)
 /* Fewer pages fault as quickly one by one as in a system call. */
 #define SLM_SHORTEST_BATCH 3U
 

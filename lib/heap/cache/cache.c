@@ -2,6 +2,7 @@
 
 #include "heap/pages/run_blocks.h"
 #include "heap/pages/spare_runs.h"
+#include "heap/pages/spares.h"
 
 #include <string.h>
 
@@ -22,9 +23,10 @@ SLM_INLINE size_t room_of(const slm_cache *cache, unsigned size_class)
     return (size_t)cache->bins[size_class].limit - cache->info[size_class].base;
 }
 
-static size_t most_blocks(const slm_arena *arena, unsigned size_class)
+static size_t usual_room(const slm_arena *arena, unsigned size_class)
 {
     size_t size = slm_class_size(arena, size_class);
+    size_t bytes = slm_class_is_span(size_class) ? SLM_FINE_BIN_BYTES : SLM_BIN_BYTES;
 
     if (size == 0) {
         return 0;
@@ -32,7 +34,7 @@ static size_t most_blocks(const slm_arena *arena, unsigned size_class)
     if (!slm_class_is_chunks(size_class)) {
         return SLM_MOST_RUNS;
     }
-    return slm_min(slm_max(SLM_BIN_BYTES / size, SLM_FEWEST_CHUNKS), SLM_MOST_CHUNKS);
+    return slm_min(slm_max(bytes / size, SLM_FEWEST_CHUNKS), SLM_MOST_CHUNKS);
 }
 
 /* Where memory is tight, a bin of chunks gets less room than it has slots for. */
@@ -47,28 +49,24 @@ SLM_INLINE size_t most_room(const slm_cache *cache, unsigned size_class)
     return slm_arena_idle_share(arena) == SIZE_MAX || most * size <= bytes ? most : bytes / size;
 }
 
-/* A page that holds no blocks has no starts, and a run only one. */
-static slm_starts starts_of(const slm_class_shape *shape)
-{
-    if (shape->blocks <= 1) {
-        return shape->blocks == 0 ? (slm_starts){1U << 17, 1} : (slm_starts){0, 1U << 16};
-    }
-    return (slm_starts){shape->first, shape->reciprocal};
-}
-
 void slm_cache_format(slm_cache *cache)
 {
     const slm_arena *arena = &slm_heap_arena;
     uint16_t base = 1; /* so that a pop never borrows from the count */
 
     for (unsigned size_class = 0; size_class < SLM_LOW_CLASSES; size_class++) {
-        cache->starts[size_class] = starts_of(&arena->classes.shapes[size_class]);
+        cache->starts[size_class] = slm_starts_of(&arena->classes.shapes[size_class]);
     }
     for (unsigned size_class = 0; size_class < arena->classes.count; size_class++) {
+        size_t usual = usual_room(arena, size_class);
+        size_t most = slm_class_is_chunks(size_class) ? usual * SLM_BURST_FACTOR : usual;
+
         cache->bins[size_class] = (slm_bin){.state = base, .floor = base, .limit = base};
-        cache->info[size_class] = (slm_bin_info){
-            base, base, (uint16_t)slm_min(most_blocks(arena, size_class), SLM_CACHE_SLOTS - base),
-            0};
+        cache->info[size_class] =
+            (slm_bin_info){.base = base,
+                           .bottom = base,
+                           .most = (uint16_t)slm_min(most, SLM_CACHE_SLOTS - base),
+                           .usual = (uint16_t)usual};
         base += cache->info[size_class].most;
     }
 }
@@ -93,6 +91,9 @@ static void give_oldest(slm_cache *cache, unsigned size_class, size_t count)
                       : slm_run_blocks_give(&slm_heap_arena, size_class - SLM_CLASS_SHORT_RUN + 1,
                                             blocks, count);
 
+    if (slm_class_is_chunks(size_class)) {
+        cache->fetched_bytes -= (int64_t)(count * slm_class_size(&slm_heap_arena, size_class));
+    }
     cache->stray = stray != NULL ? stray : cache->stray;
     cache->info[size_class].bottom += (uint16_t)count;
 }
@@ -168,17 +169,69 @@ static void grow_run_bin(slm_cache *cache, unsigned size_class)
     }
 }
 
+/* Fine classes are chosen to save memory, so with them whole pages do not wait at a peak either. */
+static void free_kept_pages(slm_cache *cache)
+{
+    for (unsigned size_class = SLM_CLASS_SHORT_RUN; size_class < SLM_CLASS_LONG_RUN; size_class++) {
+        set_room(cache, size_class, 0);
+    }
+    slm_large_clear(&cache->large, &slm_heap_arena);
+    slm_shard_free_spares(&slm_heap_arena, &cache->shard);
+}
+
+/* The bins keep half of their room, and the busy ones soon win the rest back. */
+SLM_NOINLINE static void empty_for_growth(slm_cache *cache)
+{
+    int64_t step = cache->fetched_bytes / SLM_GROWTH_SHARE;
+
+    cache->next_peak = cache->fetched_bytes +
+                       (step > (int64_t)SLM_GROWTH_BYTES ? step : (int64_t)SLM_GROWTH_BYTES);
+    for (unsigned size_class = 0; size_class < slm_heap_arena.classes.count; size_class++) {
+        if (slm_class_is_chunks(size_class) && room_of(cache, size_class) > 0) {
+            give_oldest(cache, size_class, slm_cache_block_count(cache, size_class));
+            set_room(cache, size_class, room_of(cache, size_class) / 2);
+            cache->info[size_class].flushed = 0;
+        }
+    }
+    if (slm_tables_are_fine(slm_heap_arena.tables)) {
+        free_kept_pages(cache);
+    }
+}
+
+/* Room beyond the usual, for as many of the `wanted` chunks as the bin has given up itself. If it
+ * gave up more than it could ever hold, that was no burst, and more room would not help. */
+static size_t room_for_bursts(slm_bin_info *info, size_t room, size_t wanted)
+{
+    size_t extra = (size_t)(info->most - slm_min(info->usual, info->most));
+    size_t again = info->flushed <= extra ? slm_min(info->flushed, wanted) : 0;
+
+    info->flushed = (uint16_t)(again > 0 ? info->flushed - again : 0);
+    return slm_min(room + again, info->usual + extra * SLM_BURST_THREADS / slm_thread_count());
+}
+
 static size_t refill(slm_cache *cache, unsigned size_class)
 {
+    if (cache->fetched_bytes > cache->next_peak) {
+        empty_for_growth(cache);
+    }
     size_t size = slm_class_size(&slm_heap_arena, size_class);
     slm_bin_info *info = &cache->info[size_class];
-    size_t room = slm_min(room_of(cache, size_class) * 2 + 2, most_room(cache, size_class));
-    size_t wanted = slm_min(room / 2, slm_max(SLM_REFILL_BYTES / size, 4));
+    size_t most = most_room(cache, size_class);
+    size_t room = room_of(cache, size_class);
+
+    room = slm_min(slm_max(room, slm_min(room * 2 + 2, info->usual)), most);
+    size_t wanted = slm_min(slm_min(room, info->usual) / 2, slm_max(SLM_REFILL_BYTES / size, 1));
+
+    if (info->flushed > 0) {
+        room = slm_min(room_for_bursts(info, room, wanted), most);
+    }
+    size_t count = wanted == 0 ? 0
+                               : slm_shard_take(&slm_heap_arena, &cache->shard, size_class,
+                                                &cache->slots[info->base], wanted);
 
     cache->bins[size_class].limit = (uint16_t)(info->base + room);
-    return wanted == 0 ? 0
-                       : slm_shard_take(&slm_heap_arena, &cache->shard, size_class,
-                                        &cache->slots[info->base], wanted);
+    cache->fetched_bytes += (int64_t)(count * size);
+    return count;
 }
 
 /* Only with runs that are resident anyway. */
@@ -255,26 +308,35 @@ size_t slm_cache_limit_pops(slm_cache *cache, unsigned size_class, size_t most)
     return left - excess;
 }
 
+/* A full bin grows if frees can still earn it room, and otherwise gives up its older half. */
+static void make_room(slm_cache *cache, unsigned size_class)
+{
+    slm_bin_info *info = &cache->info[size_class];
+    size_t room = room_of(cache, size_class);
+    size_t half = (room + 1) / 2;
+    size_t earned = 0;
+
+    if (slm_class_is_chunks(size_class)) {
+        earned = slm_min(SLM_FREEING_BYTES / slm_class_size(&slm_heap_arena, size_class),
+                         slm_min(info->usual, most_room(cache, size_class)));
+    }
+    if (room < earned) {
+        set_room(cache, size_class, slm_min(room * 2 + 2, earned));
+        return;
+    }
+    give_oldest(cache, size_class, half);
+    info->flushed = (uint16_t)slm_min(info->flushed + half, info->most);
+    set_room(cache, size_class, info->flushed < info->most ? room : slm_min(room, info->usual));
+}
+
 /* A thread's first free of a size goes home. If the block came from another thread, keeping it
  * would have the two write to one cache line from then on. */
 bool slm_cache_put(slm_cache *cache, unsigned size_class, void *block)
 {
     size_t room = room_of(cache, size_class);
-    size_t count = settle(cache, size_class);
 
-    if (count == room) {
-        size_t earned =
-            slm_class_is_chunks(size_class)
-                ? slm_min(SLM_FREEING_BYTES / slm_class_size(&slm_heap_arena, size_class),
-                          most_room(cache, size_class))
-                : 0;
-
-        if (room < earned) {
-            set_room(cache, size_class, slm_min(room * 2 + 2, earned));
-        } else {
-            give_oldest(cache, size_class, (count + 1) / 2);
-            settle(cache, size_class);
-        }
+    if (settle(cache, size_class) == room) {
+        make_room(cache, size_class);
     }
     return room > 0 &&
            slm_cache_push(cache, size_class, block, slm_mark_for(slm_heap_arena.secret, block));
@@ -315,8 +377,10 @@ void slm_cache_empty(slm_cache *cache)
         }
         set_room(cache, size_class, 0);
         cache->info[size_class].granted = 0;
+        cache->info[size_class].flushed = 0;
         SLM_STORE(cache->bins[size_class].state, cache->info[size_class].base);
     }
+    cache->fetched_bytes = cache->next_peak = 0;
 }
 
 void slm_cache_steal(slm_cache *cache)

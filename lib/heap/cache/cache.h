@@ -12,7 +12,8 @@
 #include "heap/cache/large.h"
 #include "heap/pages/chunks.h"
 
-#define SLM_CACHE_SLOTS 12000U
+/* Enough for the bins of any set of classes. Those that a thread does not use stay untouched. */
+#define SLM_CACHE_SLOTS 16000U
 #define SLM_NO_POPS     UINT16_MAX
 #define SLM_ONE_POP     0x10001U
 
@@ -24,29 +25,26 @@ typedef struct slm_bin {
     uint16_t limit; /* nor a push above this */
 } slm_bin;
 
-/* Where the blocks of a class start in their first page. Each cache has a copy, which saves free
- * the instruction that would find a common one. */
-typedef struct slm_starts {
-    uint32_t first;
-    uint32_t reciprocal;
-} slm_starts;
-
 typedef struct slm_bin_info {
     uint16_t base;
     uint16_t bottom;  /* of the blocks; over `base` after a theft */
     uint16_t most;    /* that the limit may lie over the base */
+    uint16_t usual;   /* the room that misses alone earn */
+    uint16_t flushed; /* chunks given up for want of room, and not yet fetched again */
     uint16_t granted; /* pops, when their count was last set */
 } slm_bin_info;
 
 typedef struct slm_cache {
     _Alignas(SLM_CACHE_LINE) slm_bin bins[SLM_CLASS_COUNT];
-    slm_starts starts[SLM_LOW_CLASSES];
+    slm_starts starts[SLM_LOW_CLASSES]; /* here, free needs no instruction to find them */
     slm_bin_info info[SLM_CLASS_COUNT];
     slm_mutex lock;
     slm_shard_ref shard;
-    size_t run_room;  /* pages that the bins of runs may hold, together */
-    unsigned denials; /* misses at which that room could not grow */
-    uint16_t period;  /* pops between two slow paths */
+    int64_t fetched_bytes; /* in chunks that the bins have taken, less those given back */
+    int64_t next_peak;     /* of that, at which they are emptied */
+    size_t run_room;       /* pages that the bins of runs may hold, together */
+    unsigned denials;      /* misses at which that room could not grow */
+    uint16_t period;       /* pops between two slow paths */
     uint32_t last_tick;
     uint32_t sampling_interval; /* for which `sampling.distances` were drawn, or 0 */
     void *stray; /* a block that turned out to be free already, until it is reported */
@@ -66,13 +64,6 @@ typedef struct slm_cache {
 
 /* Stands in for threads that have no cache. It has no room, so they always take the slow paths. */
 extern SLM_HIDDEN slm_cache slm_common_cache;
-
-/* A division by multiplying. For k blocks past the first the product wraps round k times, and what
- * is left is at most the distance, so under 2^16. Any other offset leaves more. */
-SLM_INLINE bool slm_starts_block(const slm_starts *starts, uint32_t in_page)
-{
-    return (in_page - starts->first) * starts->reciprocal <= UINT16_MAX;
-}
 
 /* The fences order these two, and the accesses are plain so that each takes one instruction. */
 

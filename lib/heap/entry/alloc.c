@@ -10,6 +10,7 @@
 #include "heap/entry/start.h"
 #include "heap/observe/gauge.h"
 #include "heap/observe/poison.h"
+#include "heap/observe/rounding.h"
 #include "heap/pages/purge.h"
 #include "heap/pages/run_blocks.h"
 #include "heap/shared/late.h"
@@ -53,6 +54,7 @@ static void *take_run(slm_arena *arena, const slm_shard_ref *ref, request *wante
     size_t index = slm_run_block_take(arena, ref, count, wanted->alignment, &wanted->from_arena);
 
     if (index == SLM_NO_PAGE) {
+        wanted->from_arena = false; /* a chunk may yet serve */
         return NULL;
     }
     void *block = slm_arena_data(arena, index);
@@ -152,6 +154,9 @@ static void *find_block(request *wanted)
         slm_leave(cache);
         return block != NULL || wanted->optional ? block
                                                  : refuse(arena, cache, wanted->size, size_class);
+    }
+    if (wanted->alignment == 0 && slm_cache_block_count(cache, size_class) == 0) {
+        slm_rounding_sample(arena, size_class, wanted->size);
     }
     if (slm_class_has_bin(size_class) && cached) {
         block = slm_cache_take(cache, size_class);

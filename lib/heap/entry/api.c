@@ -83,6 +83,30 @@ void slm_heap_stats(slm_heap_usage *usage)
     slm_threads_unlock_all();
 }
 
+size_t slm_heap_classes(slm_heap_class *classes, size_t room)
+{
+    slm_arena *arena = &slm_heap_arena;
+    slm_text quiet = slm_text_in(NULL, 0);
+    slm_heap_class all[SLM_HEAP_MAX_CLASSES];
+    size_t count = 0;
+    slm_view view;
+
+    if (!hold_heap(&view, &quiet)) {
+        return 0;
+    }
+    if (!slm_heap_view_classes(&view, all, &count, &quiet)) {
+        unsigned owners = slm_shards_lock_all(arena);
+
+        slm_heap_view_classes(&view, all, &count, &quiet);
+        slm_shards_unlock_all(arena, owners);
+    }
+    slm_threads_unlock_all();
+    for (size_t i = 0; i < slm_min(count, room); i++) {
+        classes[i] = all[i];
+    }
+    return count;
+}
+
 size_t slm_heap_owners(slm_heap_owner *owners, size_t room)
 {
     slm_text quiet = slm_text_in(NULL, 0);

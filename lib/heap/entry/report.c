@@ -57,7 +57,9 @@ static size_t suggested_size(const slm_heap_usage *usage)
 {
     unsigned page_shift = slm_low_bit(usage->pool.page_size);
 
-    return slm_suggested_size(usage->extent_bytes >> page_shift, page_shift);
+    return slm_suggested_size(
+        slm_max(usage->extent_bytes >> page_shift, SLM_LOAD(slm_heap_arena.pages_for_spans)),
+        page_shift);
 }
 
 static void add_owners(slm_text *out)
@@ -75,6 +77,26 @@ static void add_owners(slm_text *out)
     }
     if (count > OWNERS_IN_TABLE) {
         slm_text_add(out, "  and %zu more\n", count - OWNERS_IN_TABLE);
+    }
+}
+
+static void add_fine_classes(slm_text *out, enum slm_report_format format)
+{
+    slm_heap_class classes[SLM_HEAP_MAX_CLASSES];
+    size_t count = slm_heap_classes(classes, SLM_HEAP_MAX_CLASSES);
+
+    if (format == SLM_REPORT_TEXT && count > 0) {
+        slm_text_add(out, "  %8s %9s %11s %11s\n", "fine", "pages", "used", "total");
+    }
+    for (const slm_heap_class *each = classes; each < classes + count; each++) {
+        if (format == SLM_REPORT_TEXT) {
+            slm_text_add(out, "  %8zu %9zu %11zu %11zu\n", each->size, each->pages, each->used,
+                         each->total);
+        } else {
+            slm_text_add(out, "%s{\"size\":%zu,\"pages\":%zu,\"used\":%zu,\"total\":%zu}",
+                         each > classes ? "," : "", each->size, each->pages, each->used,
+                         each->total);
+        }
     }
 }
 
@@ -111,6 +133,7 @@ static void add_text(slm_text *out, const slm_heap_usage *usage)
     slm_text_add(out, "  %8s %9zu %11s %11s %13zu %9zu\n", "larger",
                  usage->run_bytes / pool->page_size, "-", "-", usage->run_requests,
                  usage->run_failures);
+    add_fine_classes(out, SLM_REPORT_TEXT);
     if (usage->shared) {
         add_owners(out);
     }
@@ -145,13 +168,15 @@ static void add_json(slm_text *out, const slm_heap_usage *usage)
                      i > 0 ? "," : "", slot->size, slot->pages, slot->used, slot->total);
         slm_text_add(out, ",\"requests\":%zu,\"failures\":%zu}", slot->requests, slot->failures);
     }
+    slm_text_add(out, "],\"fine_classes\":[");
+    add_fine_classes(out, SLM_REPORT_JSON);
     slm_text_add(out, "]}\n");
 }
 
 /* In one write, so that the reports of several processes do not mix. */
 void slm_report_write(int fd, enum slm_report_format format)
 {
-    char buffer[PIPE_BUF];
+    char buffer[2 * PIPE_BUF]; /* only the rows of many fine classes need the second half */
     slm_text out = slm_text_to(fd, buffer, sizeof buffer);
     slm_heap_usage usage;
 

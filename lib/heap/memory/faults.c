@@ -75,6 +75,9 @@ size_t slm_faults_look_ahead(slm_arena *arena, size_t index, size_t count, size_
         arena->advice == MADV_HUGEPAGE || (arena->page_map[first] & SLM_PAGE_DIRTY) != 0) {
         return 0;
     }
+    if (slm_tables_are_fine(arena->tables) && first < SLM_SMALL_FINE_HEAP >> arena->page_shift) {
+        return 0;
+    }
     if (unscored[0] != 0) {
         score_stretch(arena, unscored[0]);
     }

@@ -1,5 +1,6 @@
 #include "heap/observe/gauge.h"
 
+#include "heap/observe/rounding.h"
 #include "os/raw.h"
 
 #include <string.h>
@@ -16,7 +17,8 @@ void slm_gauge_attach(const char *path)
     if (fd < 0) {
         return; /* the command is over, or this process has changed user */
     }
-    if (syscall(SYS_read, fd, &first, sizeof first) == (long)sizeof first &&
+    /* An older command's file ends there, and the rest of its page takes what we write. */
+    if (syscall(SYS_read, fd, &first, sizeof first) >= (long)offsetof(slm_gauge, saving_pages) &&
         memcmp(first.magic, SLM_GAUGE_MAGIC, sizeof first.magic) == 0) {
         slm_gauge *gauge =
             slm_raw_mmap(NULL, sizeof *gauge, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
@@ -38,10 +40,25 @@ static void raise_to(size_t *mark, size_t value)
     }
 }
 
+/* Only in the largest process, and each time that it has grown by a little. */
+static void estimate_saving(const slm_arena *arena)
+{
+    static size_t next_pages;
+    size_t pages = arena->tables->taken_pages;
+
+    if (pages >= next_pages && pages >= SLM_LOAD(slm_heap_gauge->peak_pages) &&
+        !slm_tables_are_fine(arena->tables)) {
+        next_pages = pages + pages / 32;
+        SLM_STORE(slm_heap_gauge->saving_pages, slm_rounding_saving_now(arena));
+    }
+}
+
 void slm_gauge_raise(const slm_arena *arena)
 {
+    estimate_saving(arena);
     raise_to(&slm_heap_gauge->peak_pages, arena->tables->taken_pages);
-    raise_to(&slm_heap_gauge->extent_pages, arena->tables->annex.extent);
+    raise_to(&slm_heap_gauge->extent_pages,
+             slm_max(arena->tables->annex.extent, SLM_LOAD(arena->pages_for_spans)));
 }
 
 void slm_gauge_count_failure(const slm_arena *arena)

@@ -16,6 +16,7 @@ typedef struct slm_gauge {
     size_t arena_size; /* of the largest arena that had a failure */
     size_t peak_pages; /* these two are the largest in any process */
     size_t extent_pages;
+    size_t saving_pages; /* what fine classes would have saved, near that peak */
 } slm_gauge;
 
 /* NULL unless one is attached. */

@@ -8,12 +8,18 @@
 
 #include <string.h>
 
+/* The arena sees every hole, and so packs spans more tightly. A shard spares threads its lock. */
+SLM_INLINE bool uses_spare_runs(const slm_arena *arena)
+{
+    return arena->spare_runs != NULL && slm_thread_count() > 1;
+}
+
 static size_t take_pages(slm_arena *arena, const slm_shard_ref *ref, size_t count)
 {
     if (count == 1) {
         return slm_spares_take(arena, ref);
     }
-    if (arena->spare_runs != NULL) {
+    if (uses_spare_runs(arena)) {
         size_t spare = slm_spare_runs_take(arena, ref, count);
 
         return spare != SLM_NO_PAGE ? spare : slm_spare_runs_fetch(arena, ref, count);
@@ -36,7 +42,7 @@ static void give_pages(slm_arena *arena, const slm_shard_ref *ref, size_t head, 
         slm_spares_give(arena, ref, head);
         return;
     }
-    if (arena->spare_runs != NULL) {
+    if (uses_spare_runs(arena)) {
         slm_spare_runs_give(arena, ref, head, count);
         return;
     }
@@ -50,6 +56,11 @@ static void give_pages(slm_arena *arena, const slm_shard_ref *ref, size_t head, 
 static bool add_span(slm_arena *arena, const slm_shard_ref *ref, unsigned size_class)
 {
     const slm_class_shape *shape = &arena->classes.shapes[size_class];
+    size_t pages_for_span = (size_t)shape->pages * SLM_SPANS_PER_ARENA;
+
+    if (pages_for_span > SLM_LOAD(arena->pages_for_spans)) {
+        SLM_STORE(arena->pages_for_spans, pages_for_span);
+    }
     size_t head = take_pages(arena, ref, shape->pages);
 
     if (head == SLM_NO_PAGE) {

@@ -52,16 +52,19 @@ static void copy_data(const slm_arena *arena, size_t extent)
     }
 }
 
-/* A page of chunks that is out of reach passes for a spare, so that no free goes into it. */
+/* A page of chunks that is out of reach passes for a spare, and a span, which can be longer, for
+ * inherited pages. So no free goes into it. */
 static void copy_page_map(const slm_arena *arena, slm_arena *copy, size_t count)
 {
     for (size_t index = 0; index < count; index++) {
         slm_entry entry = SLM_LOAD(arena->page_map[index]);
         bool hidden = slm_entry_tag(entry) != 0 && slm_class_is_chunks(slm_entry_class(entry)) &&
                       !is_in_reach(arena, entry);
+        unsigned size_class =
+            slm_class_is_span(slm_entry_class(entry)) ? SLM_CLASS_INHERITED : SLM_CLASS_SPARE;
 
         copy->page_map[index] =
-            hidden ? slm_entry_make(slm_entry_owner(entry), SLM_CLASS_SPARE, 0) : entry;
+            hidden ? slm_entry_make(slm_entry_owner(entry), size_class, 0) : entry;
     }
 }
 

@@ -65,10 +65,10 @@ static enum slm_zone_code check_tables(const slm_attachment *zone, slm_text *why
 static unsigned take_number(const slm_arena *arena, int fd, bool visitor, slm_text *why)
 {
     unsigned first = visitor ? SLM_MOST_PROCESSES + 1 : 1;
-    unsigned count = (visitor ? SLM_MOST_OWNERS : arena->layout.most_processes) - first + 1;
+    unsigned count = visitor ? SLM_MOST_OWNERS - SLM_MOST_PROCESSES : arena->layout.most_processes;
 
     for (unsigned attempt = 0; attempt < 2 * count; attempt++) {
-        unsigned owner = first + attempt % count;
+        unsigned owner = first + (attempt < count ? attempt : attempt - count);
 
         if (attempt < count && SLM_LOAD(slm_arena_owner(arena, owner)->joined) != 0) {
             continue;

@@ -42,6 +42,9 @@ typedef struct slm_heap_class {
 
 /* Linear in the arena's runs. In a shared arena, first reclaims the pages of dead processes. */
 SLM_API void slm_heap_stats(slm_heap_usage *usage);
+/* Fills in up to `room` of the fine classes that have pages, by size, and returns how many there
+ * are. Linear in the arena's runs. */
+SLM_API size_t slm_heap_classes(slm_heap_class *classes, size_t room);
 /* Fills in up to `room` of the arena's living processes and returns how many there are. */
 SLM_API size_t slm_heap_owners(slm_heap_owner *owners, size_t room);
 /* Returns the calling thread's cached blocks to the arena. */

@@ -31,9 +31,23 @@ bool on_our_heap(void)
     return slm_heap_pool != NULL;
 }
 
+bool has_fine_classes(void)
+{
+    const char *classes = getenv("SLABMALLOC_CLASSES");
+
+    return classes != NULL && strcmp(classes, "fine") == 0;
+}
+
+/* The pool knows nothing of the chunks in a span. Its descriptors take under a 64th of it. */
 bool in_arena(const void *pointer)
 {
-    return slm_pool_usable_size(slm_heap_pool(), pointer) > 0;
+    const slm_pool *pool = slm_heap_pool();
+    size_t capacity = slm_pool_capacity(pool);
+
+    return slm_pool_usable_size(pool, pointer) > 0 ||
+           (has_fine_classes() &&
+            (uintptr_t)pointer - (uintptr_t)pool < capacity + capacity / 64 + 2 * page_size() &&
+            malloc_usable_size((void *)(uintptr_t)pointer) % page_size() != 0);
 }
 
 slm_heap_usage heap_usage(void)

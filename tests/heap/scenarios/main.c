@@ -54,18 +54,18 @@ void announce(const char *format, ...)
     EXPECT(write(STDOUT_FILENO, line, (size_t)length) == length);
 }
 
-static void list_runs(const struct scenario *scenario)
+static void list_runs(const struct scenario *scenario, const char *classes)
 {
     const char *size = scenario->size;
 
     for (unsigned run = 0; run == 0 || run < scenario->aborts; run++) {
         for (unsigned heap = ON_PRIVATE; heap <= ON_SHARED; heap *= 2) {
             if ((scenario->where & heap) != 0) {
-                printf("%s|%u|%s|%s|%s|%s|%s\n", scenario->name, run,
+                printf("%s|%u|%s|%s|%s|%s|%s|%s\n", scenario->name, run,
                        heap == ON_SHARED ? "shared" : "private",
                        heap == ON_SHARED && *size == '\0' ? SHARED_SIZE : size, scenario->variables,
                        scenario->aborts > 0 ? "aborts" : "passes",
-                       (scenario->where & NATIVE) != 0 ? "native" : "anywhere");
+                       (scenario->where & NATIVE) != 0 ? "native" : "anywhere", classes);
             }
         }
     }
@@ -89,7 +89,10 @@ int main(int count, char **values)
     variant = count > 2 ? (unsigned)strtoul(values[2], NULL, 10) : 0;
     for (const struct scenario *at = scenarios; at < scenarios + COUNT(scenarios); at++) {
         if (listing && (at->where & NEEDS_CXX) == 0) {
-            list_runs(at);
+            list_runs(at, "");
+            if ((at->where & AND_FINE) != 0) {
+                list_runs(at, "fine");
+            }
         } else if (strcmp(values[1], at->name) == 0) {
             const char *heap = heap_in_use();
 

@@ -4,12 +4,19 @@
 #define POISON        0xa5
 #define INNER_POINTER "inner pointer, not the start of a block"
 
-/* Each kind of chunk page, cached runs, and a run too long to cache. */
-static const size_t sizes[MISTAKE_SIZES] = {16, 64, 256, 2048, 4096, 32 * KIB, MIB};
+/* Each kind of chunk page, cached runs, and a run too long to cache. With fine classes: spans of
+ * one page and of several, among them classes with the entry's high bit. */
+static size_t size_number(size_t number)
+{
+    static const size_t nginx[MISTAKE_SIZES] = {16, 64, 256, 2048, 4096, 32 * KIB, MIB};
+    static const size_t fine[MISTAKE_SIZES] = {48, 208, 1248, 1856, 4416, 30656, MIB};
+
+    return (has_fine_classes() ? fine : nginx)[number];
+}
 
 static size_t chosen_size(void)
 {
-    return sizes[variant % MISTAKE_SIZES];
+    return size_number(variant % MISTAKE_SIZES);
 }
 
 /* Near the start, in the middle, or the last byte. */
@@ -173,18 +180,18 @@ void logged_mistakes_leave_the_heap_intact(void)
     size_t used = heap_usage().used_bytes;
 
     for (size_t i = 0; i < MISTAKE_SIZES; i++) {
-        char *live = memset(must_malloc(sizes[i]), 7, sizes[i]);
-        void *dead = freed_block(sizes[i]);
+        char *live = memset(must_malloc(size_number(i)), 7, size_number(i));
+        void *dead = freed_block(size_number(i));
 
         bad_free(dead, "double free");
-        bad_realloc(dead, 2 * sizes[i], "double free");
+        bad_realloc(dead, 2 * size_number(i), "double free");
         slm_heap_flush();
         bad_free(dead, "double free");
-        bad_free(live + sizes[i] / 2, INNER_POINTER);
-        bad_realloc(live + 1, 2 * sizes[i], INNER_POINTER);
+        bad_free(live + size_number(i) / 2, INNER_POINTER);
+        bad_realloc(live + 1, 2 * size_number(i), INNER_POINTER);
         expect_sound_heap();
-        expect_distinct_blocks(sizes[i]);
-        EXPECT(is_filled(live, 7, sizes[i]));
+        expect_distinct_blocks(size_number(i));
+        EXPECT(is_filled(live, 7, size_number(i)));
         free(live);
     }
     EXPECT_SAME(heap_usage().misuses, 5 * MISTAKE_SIZES);
@@ -197,10 +204,10 @@ void a_block_that_looks_freed_is_no_mistake(void)
 {
     for (size_t i = 0; i < MISTAKE_SIZES - 1; i++) {
         unsigned char stale[16];
-        void *dead = freed_block(sizes[i]);
+        void *dead = freed_block(size_number(i));
 
         memcpy(stale, dead, sizeof stale);
-        void *block = must_malloc(sizes[i]);
+        void *block = must_malloc(size_number(i));
 
         EXPECT(block == dead);
         free(memcpy(block, stale, sizeof stale));
@@ -210,12 +217,13 @@ void a_block_that_looks_freed_is_no_mistake(void)
 void check_mode_poisons_and_caches_nothing(void)
 {
     for (size_t i = 0; i < MISTAKE_SIZES; i++) {
-        void *neighbour = must_malloc(sizes[i]);
-        void *dead = freed_block(sizes[i]);
+        void *neighbour = must_malloc(size_number(i));
+        void *dead = freed_block(size_number(i));
 
-        EXPECT(is_filled(dead, POISON, sizes[i]) && !in_arena(dead));
+        EXPECT(is_filled(dead, POISON, size_number(i)) && !in_arena(dead));
         EXPECT_SAME(heap_usage().cached_bytes, 0);
-        EXPECT(is_filled(expect_block(calloc(1, sizes[i]), sizes[i], 1), 0, sizes[i]));
+        EXPECT(is_filled(expect_block(calloc(1, size_number(i)), size_number(i), 1), 0,
+                         size_number(i)));
         free(neighbour);
     }
 }

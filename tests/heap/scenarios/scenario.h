@@ -17,6 +17,7 @@
 
 /* The program is not linked with the library: the preload supplies these, or nobody does. */
 #pragma weak slm_heap_stats
+#pragma weak slm_heap_classes
 #pragma weak slm_heap_owners
 #pragma weak slm_heap_flush
 #pragma weak slm_heap_check
@@ -81,6 +82,8 @@ size_t hide_size(size_t size);
 
 size_t page_size(void);
 bool on_our_heap(void);
+bool has_fine_classes(void);
+/* Whether a live block of the arena starts there. */
 bool in_arena(const void *pointer);
 slm_heap_usage heap_usage(void);
 void expect_sound_heap(void);

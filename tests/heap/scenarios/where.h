@@ -9,7 +9,8 @@ enum where {
     ON_OURS = ON_PRIVATE | ON_SHARED,
     ON_ALL = ON_OURS | ON_GLIBC,
     NATIVE = 8, /* needs what an emulator lacks: exec, ptrace, seccomp, true memory figures */
-    NEEDS_CXX = 16
+    NEEDS_CXX = 16,
+    AND_FINE = 32 /* on our heaps, runs once more with fine classes */
 };
 
 #define MISTAKE_SIZES 7
