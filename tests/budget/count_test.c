@@ -215,6 +215,8 @@ Test(count, holds_thousands_of_processes)
             EXPECT(close(end[1]) == 0 && write(born[1], "", 1) == 1);
             _exit((int)read(end[0], &byte, 1));
         }
+    }
+    for (unsigned i = 0; i < real; i++) {
         cr_assert(read(born[0], &byte, 1) == 1);
     }
     cr_assert_eq(slm_budget_count(table, &tally).processes, 4201);

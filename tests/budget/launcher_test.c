@@ -73,6 +73,13 @@ Test(launcher, stats_suggest_a_total_in_which_the_tree_fits)
            "*1 allocation failed in a budget of 8 MiB*");
 }
 
+Test(launcher, the_size_suggested_for_a_shared_arena_covers_its_forked_children)
+{
+    expect("slabmalloc run --shared $Z --size 64m --stats \"$BUILD/tests/budget/family\" "
+           "workers_share_the_limit",
+           0, "", "*suggested size: 8?m\n");
+}
+
 Test(launcher, admits_a_malloc_and_memory_that_it_does_not_control)
 {
     expect_output("echo '#include <string.h>\nstatic char all[48 << 20]; static size_t used;\n"

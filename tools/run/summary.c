@@ -5,6 +5,7 @@
 #include "escape.h"
 #include "heap/observe/gauge.h"
 #include "heap/observe/rounding.h"
+#include "inspect/budget.h"
 #include "os/size.h"
 #include "os/system.h"
 
@@ -108,6 +109,24 @@ static void print_saving(const slm_gauge *gauge)
     }
 }
 
+/* A shared arena must also have room for what its forked children take. */
+static size_t pages_needed(const slm_gauge *gauge)
+{
+    const char *name = getenv("SLABMALLOC_SHARED");
+    slm_text quiet = slm_text_in(NULL, 0);
+    slm_zone_file heap;
+
+    if (name == NULL || slm_zone_file_open(name, &heap, &quiet) != SLM_ZONE_OK) {
+        return gauge->extent_pages;
+    }
+    slm_budget_usage *all = budget_of_children(&heap);
+    size_t pages = all != NULL ? (size_t)(all->peak_bytes >> slm_page_shift()) : 0;
+
+    free(all);
+    slm_zone_file_close(&heap);
+    return slm_max(gauge->extent_pages, pages);
+}
+
 static void print_gauge(const slm_gauge *gauge, const summary_budget *budget,
                         const child_outcome *outcome)
 {
@@ -121,7 +140,7 @@ static void print_gauge(const slm_gauge *gauge, const summary_budget *budget,
     if (budget->table != NULL) {
         print_total(budget);
     }
-    suggest("size", slm_suggested_size(gauge->extent_pages, slm_page_shift()));
+    suggest("size", slm_suggested_size(pages_needed(gauge), slm_page_shift()));
 }
 
 static void print_summary(const char *path, const summary_budget *budget,

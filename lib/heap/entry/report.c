@@ -109,7 +109,8 @@ static void add_text(slm_text *out, const slm_heap_usage *usage)
     slm_text_add(out, "slabmalloc: heap of ");
     slm_text_add_escaped(out, program_name, strlen(program_name));
     slm_text_add(out, " (pid %ld), in a %s arena of %s\n", syscall(SYS_getpid),
-                 usage->shared ? "shared" : "private", slm_size_format(pool->size).text);
+                 usage->shared ? "shared" : "private",
+                 slm_heap_arena.grows ? "no set size" : slm_size_format(pool->size).text);
     slm_text_add(out, "  peak use %s, in use %s, cached %s, free %s (largest run %s)\n",
                  slm_size_format(usage->peak_bytes).text, slm_size_format(usage->used_bytes).text,
                  slm_size_format(usage->cached_bytes).text, slm_size_format(pool->free_bytes).text,

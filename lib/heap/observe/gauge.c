@@ -67,7 +67,8 @@ void slm_gauge_count_failure(const slm_arena *arena)
     __atomic_fetch_add(&slm_heap_gauge->failures, 1, __ATOMIC_RELAXED);
 }
 
-/* A quarter more, because another run places its blocks otherwise. */
+/* Until an arena has been full, its size has no say in where blocks go. So the same calls fit again
+ * in any arena that reaches as far. The quarter is for runs that differ, as threaded ones do. */
 size_t slm_suggested_size(size_t extent_pages, unsigned page_shift)
 {
     size_t size = slm_size_for_pages(extent_pages + extent_pages / 4 + SPARE_PAGES, page_shift);
