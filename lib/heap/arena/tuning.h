@@ -28,7 +28,7 @@
 #define SLM_FREEING_BYTES (32 * SLM_KIB)
 /* Each time that a thread's chunks reach a new peak by this much, or by this fraction, its bins are
  * emptied: what they hold would add to the peak, and so would the pages that it keeps in use. */
-#define SLM_GROWTH_BYTES (64 * SLM_KIB)
+#define SLM_GROWTH_BYTES (128 * SLM_KIB)
 #define SLM_GROWTH_SHARE 32U
 /* Hits between two slow paths, which is how often a busy thread looks at the clock. */
 #define SLM_LONGEST_PERIOD 4095U
