@@ -8,24 +8,19 @@
 #include "heap/pages/purge.h"
 
 /* The run lock guards only the descriptors of free pages, so the entry comes first. */
-SLM_INLINE slm_page *free_run_from(const slm_arena *arena, size_t index)
+SLM_INLINE bool may_be_free(const slm_arena *arena, size_t index)
 {
     if (index >= arena->page_count) {
-        return NULL;
+        return false;
     }
     slm_entry entry = SLM_LOAD(arena->page_map[index]);
 
-    return slm_entry_tag(entry) == 0 && (entry & SLM_PAGE_LAST) == 0 ? &arena->pages[index] : NULL;
+    return slm_entry_tag(entry) == 0 && (entry & SLM_PAGE_LAST) == 0;
 }
 
-SLM_INLINE slm_page *free_run_before(const slm_arena *arena, size_t index)
+SLM_INLINE bool ends_free_run(const slm_arena *arena, size_t index)
 {
-    slm_page *last = index > 0 ? free_run_from(arena, index - 1) : NULL;
-
-    if (last == NULL || last->slab == SLM_RUN_BODY) {
-        return NULL;
-    }
-    return last->slab == 0 ? slm_page_prev(last) : last;
+    return may_be_free(arena, index) && arena->pages[index].slab != SLM_RUN_BODY;
 }
 
 /* Takes `count` pages out of a free run, `skip` pages in. */
@@ -231,8 +226,8 @@ size_t slm_runs_take_spares(slm_arena *arena, unsigned shard, uint32_t *pages, s
 static void release(slm_arena *arena, slm_entry entry, size_t index, size_t count, slm_entry flags)
 {
     slm_page *head = &arena->pages[index];
-    slm_page *right = free_run_from(arena, index + count);
-    slm_page *left = free_run_before(arena, index);
+    bool joins_right = may_be_free(arena, index + count);
+    bool joins_left = ends_free_run(arena, index - 1);
     bool marked = !arena->sparse_tables || (count > 2 && slm_runs_has_marked_body(arena, index));
 
     slm_purge_freed(arena, index, count, entry, flags);
@@ -246,12 +241,16 @@ static void release(slm_arena *arena, slm_entry entry, size_t index, size_t coun
     }
     arena->pool->free_pages += count;
 
-    if (right != NULL) {
+    if (joins_right) {
+        slm_page *right = head + count;
+
         slm_index_remove(arena->pool, right);
         count += right->slab;
         slm_run_blank(right, 1);
     }
-    if (left != NULL) {
+    if (joins_left) {
+        slm_page *left = head[-1].slab == 0 ? slm_page_prev(head - 1) : head - 1;
+
         slm_index_remove(arena->pool, left);
         count += left->slab;
         head = left;
@@ -271,9 +270,9 @@ bool slm_runs_resize(slm_arena *arena, size_t index, size_t count, slm_entry fla
     size_t have = slm_run_length(&arena->pages[index]);
 
     if (count > have) {
-        slm_page *right = free_run_from(arena, index + have);
+        slm_page *right = &arena->pages[index + have];
 
-        if (right == NULL || right->slab < count - have ||
+        if (!may_be_free(arena, index + have) || right->slab < count - have ||
             carve(arena, right, 0, count - have) != CARVED) {
             return false;
         }

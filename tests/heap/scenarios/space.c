@@ -78,7 +78,7 @@ void untouched_blocks_are_granted_as_the_kernel_grants_them(void)
 
     for (size_t i = 0; i < 2; i++) {
         bool granted = kernel_grants(size);
-        char *block = malloc(size);
+        char *block = hide(malloc(size));
 
         EXPECT(!granted || block != NULL);
         if (block != NULL) {
@@ -101,7 +101,8 @@ void mlockall_needs_no_privilege(void)
 
     EXPECT(getrlimit(RLIMIT_MEMLOCK, &limit) == 0);
     EXPECT(geteuid() != 0 || setuid(65534) == 0);
-    EXPECT((mlockall(MCL_CURRENT | MCL_FUTURE) == 0) == (limit.rlim_cur >= status_bytes("VmSize:")));
+    EXPECT((mlockall(MCL_CURRENT | MCL_FUTURE) == 0) ==
+           (limit.rlim_cur >= status_bytes("VmSize:")));
     free(dirty_block(500 * KIB));
     malloc_trim(0);
     EXPECT(is_filled(expect_block(calloc(500, KIB), 500 * KIB, 1), 0, 500 * KIB));
