@@ -53,6 +53,7 @@ lib_libheap_la_SOURCES = \
 	lib/heap/cache/decay.c lib/heap/cache/decay.h \
 	lib/heap/cache/large.c lib/heap/cache/large.h lib/heap/cache/remainder.h \
 	lib/heap/cache/pause.c lib/heap/cache/pause.h \
+	lib/heap/cache/sparse.c lib/heap/cache/sparse.h \
 	lib/heap/cache/threads.c lib/heap/cache/threads.h \
 	lib/heap/entry/alloc.c lib/heap/entry/alloc.h \
 	lib/heap/entry/api.c \

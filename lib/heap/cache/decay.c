@@ -1,5 +1,6 @@
 #include "heap/cache/decay.h"
 
+#include "heap/cache/sparse.h"
 #include "heap/cache/threads.h"
 #include "heap/pages/purge.h"
 #include "heap/pages/spare_runs.h"
@@ -40,6 +41,7 @@ static void sweep(slm_arena *arena, bool was_idle)
         SLM_STORE(arena->needs_sweep, true);
     } else {
         SLM_STORE(last_sweep, 0);
+        slm_sparse_forget();
     }
     slm_runs_unlock(arena);
     slm_leave(cache);
@@ -113,6 +115,7 @@ bool slm_decay_trim(void)
     slm_purge_all(arena);
     SLM_STORE(arena->needs_sweep, false);
     SLM_STORE(last_sweep, 0);
+    slm_sparse_forget();
     slm_runs_unlock(arena);
     bool purged = arena->purge.purged != before;
 

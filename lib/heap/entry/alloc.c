@@ -3,6 +3,7 @@
 #include "heap/arena/span.h"
 #include "heap/cache/background.h"
 #include "heap/cache/decay.h"
+#include "heap/cache/sparse.h"
 #include "heap/cache/threads.h"
 #include "heap/entry/budget.h"
 #include "heap/entry/report.h"
@@ -24,6 +25,7 @@ typedef struct request {
     size_t size;
     size_t alignment; /* 0 if that of a page or less will do */
     bool optional;
+    bool zeroed;
     unsigned size_class; /* on return: the one that served */
     bool from_arena;     /* on return: a run whose entries tell which of its pages are zero */
 } request;
@@ -179,6 +181,9 @@ static void *find_block(request *wanted)
     if (size_class == SLM_CLASS_LONG_RUN && block != NULL) {
         cache->large.remainder.latest = slm_arena_index(arena, block);
     }
+    if (block != NULL) {
+        slm_sparse_watch(cache, block, wanted->size, wanted->zeroed);
+    }
     slm_leave(cache);
     slm_decay(cache, true);
     slm_background_start_if_needed();
@@ -264,7 +269,7 @@ void *slm_alloc_if_easy(size_t size)
 void *slm_alloc_zeroed_slowly(size_t size)
 {
     const slm_arena *arena = &slm_heap_arena;
-    request wanted = {.size = size};
+    request wanted = {.size = size, .zeroed = true};
     void *block = NULL;
 
     if (pop_any_size(size, &block)) {

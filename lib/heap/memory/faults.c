@@ -19,23 +19,27 @@ static bool advise(uintptr_t from, uintptr_t to, int advice)
     return done;
 }
 
-/* The program may have protected the page, so the kernel does the reading: a futex call that wakes
- * and moves nobody only compares a word. Unlike mincore it sees into a huge page, and every sandbox
- * allows it. */
+/* A futex call that wakes and moves nobody only compares a word. Unlike mincore it sees into a huge
+ * page, and every sandbox allows it. */
+bool slm_faults_differs(const uint32_t *word, uint32_t value)
+{
+    int saved = errno;
+    bool differs = syscall(SYS_futex, word, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0L, &saved, value) < 0 &&
+                   errno == EAGAIN;
+
+    errno = saved;
+    return differs;
+}
+
 static bool was_written(const slm_arena *arena, size_t index)
 {
     slm_entry entry = index < slm_arena_open_pages(arena) ? SLM_LOAD(arena->page_map[index]) : 0;
     const uint32_t *words = (const uint32_t *)slm_arena_data(arena, index);
     bool written = slm_entry_tag(entry) != 0 && slm_class_is_sharded(slm_entry_class(entry));
-    int saved = errno;
 
     for (size_t i = 0; !written && i < SLM_WORDS_SAMPLED; i++) {
-        const uint32_t *word = &words[i * (i + 1)];
-
-        written = syscall(SYS_futex, word, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0L, &saved, 0) < 0 &&
-                  errno == EAGAIN;
+        written = slm_faults_differs(&words[i * (i + 1)], 0);
     }
-    errno = saved;
     return written;
 }
 

@@ -9,6 +9,9 @@
 
 #include "heap/arena/arena.h"
 
+/* Looks at a word of the program's through the kernel, since its page may be protected or gone. */
+bool slm_faults_differs(const uint32_t *word, uint32_t value);
+
 /* For pages that are about to be cut from a free run that ends at `free_end`, under the run lock.
  * Returns the end of the huge page that it has faulted in, or 0. */
 size_t slm_faults_look_ahead(slm_arena *arena, size_t index, size_t count, size_t free_end);

@@ -246,7 +246,7 @@ static size_t mark_some_dirty(slm_arena *arena, size_t from, size_t to, slm_entr
 }
 
 /* Pages that the system would not take, such as locked ones, are not tried again at each free. */
-static void purge_everything(slm_arena *arena)
+void slm_purge_kept(slm_arena *arena)
 {
     slm_reuse_gave(&arena->purge.reuse, purge(arena, SLM_PAGE_FREED, SIZE_MAX));
     arena->purge.stuck = 2 * arena->tables->dirty_pages;
@@ -275,7 +275,7 @@ void slm_purge_taken(slm_arena *arena, size_t index, size_t count, size_t reside
         if (dirty > 0) {
             slm_backing_replace(arena, index, count);
         }
-        purge_everything(arena);
+        slm_purge_kept(arena);
     }
     size_t resident = tables->taken_pages + tables->dirty_pages;
     size_t most = arena->purge.peak + arena->purge.reuse.allowed / SLM_PEAK_SHARE +
@@ -338,7 +338,7 @@ void slm_purge_if_due(slm_arena *arena)
     }
     slm_reuse_holds(&arena->purge.reuse, arena->tables->dirty_pages);
     if (arena->tables->dirty_pages > slm_purge_allowance(arena) + arena->purge.stuck) {
-        purge_everything(arena);
+        slm_purge_kept(arena);
         arena->purge.to_unmap = true;
     }
     if (arena->purge.to_unmap) {

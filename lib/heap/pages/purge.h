@@ -26,7 +26,9 @@ void slm_purge_assume_dirty(slm_arena *arena, size_t from, size_t to);
 
 /* Returns whether a later sweep would have work. If the program was idle, all pages go. */
 bool slm_purge_sweep(slm_arena *arena, bool was_idle);
-/* Purges every free page, and unmaps what it can. */
+/* Purges every free page. The program can earn the right to keep them again. */
+void slm_purge_kept(slm_arena *arena);
+/* The same, but forgets what was earned, and unmaps what it can. */
 void slm_purge_all(slm_arena *arena);
 
 /* How many free pages the arena may keep just now. */

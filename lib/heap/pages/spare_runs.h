@@ -49,8 +49,8 @@ bool slm_spare_runs_extend(slm_arena *arena, const slm_shard_ref *ref, size_t in
 
 /* How many pages the shard may keep just now. This one needs no lock. */
 size_t slm_spare_runs_allowance(const slm_arena *arena, unsigned shard);
-/* Before a request that is too long for a shard: if the spare runs are many, they go to the arena,
- * where they may serve it. */
+/* If the spare runs are many, gives them to the arena, where they can serve a request that is too
+ * long for a shard, or be purged. */
 void slm_spare_runs_make_way(slm_arena *arena, const slm_shard_ref *ref);
 /* Gives all to the arena, and forgets what was earned. */
 void slm_spare_runs_free(slm_arena *arena, const slm_shard_ref *ref);

@@ -97,6 +97,7 @@ SCENARIO(memory, prefault_can_lock, ON_OURS | NATIVE, "2m", "SLABMALLOC_PREFAULT
 
 SCENARIO(resident, untouched_pages_stay_out, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(resident, untouched_pages_stay_out_after_dense_use, ON_PRIVATE | NATIVE, "", "", 0)
+SCENARIO(resident, untouched_pages_stay_out_after_a_loop, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(resident, dense_and_sparse_blocks_can_take_turns, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(resident, dense_runs_are_faulted_in_ahead, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(resident, a_vast_block_costs_nothing_by_the_page, ON_PRIVATE | NATIVE, "", "", 0)

@@ -50,6 +50,31 @@ void untouched_pages_stay_out_after_dense_use(void)
     expect_every_pattern(true);
 }
 
+/* The loop's pages are resident and kept, and these blocks would be placed on them. */
+void untouched_pages_stay_out_after_a_loop(void)
+{
+    const size_t sizes[] = {MIB, 16 * KIB};
+    size_t before = resident_bytes();
+
+    for (size_t turn = 0; turn < 4; turn++) {
+        size_t size = sizes[turn % 2];
+        size_t count = size == MIB ? 300 : 5000;
+
+        for (size_t lap = 0; lap < 5; lap++) {
+            for (size_t i = 0; i < 40 * MIB / size; i++) {
+                blocks[i] = dirty_block(size);
+            }
+            free_blocks(40 * MIB / size);
+        }
+        for (size_t i = 0; i < count; i++) {
+            blocks[i] = memset(turn < 2 ? must_malloc(size) : calloc(1, size), 1, 200);
+        }
+        EXPECT_AT_MOST(resident_bytes(), before + count * page_size() / 4 * 5 + SLACK);
+        free_blocks(count);
+        malloc_trim(0);
+    }
+}
+
 /* Each stretch of full blocks invites a wrong guess about the next. */
 void dense_and_sparse_blocks_can_take_turns(void)
 {
