@@ -129,7 +129,7 @@
 /* While more than this is kept, one word is tried for each step that the heap grows, and so many
  * unwritten ones in a row end the keeping. By then three steps are resident in vain. */
 #define SLM_SPARSE_KEPT   (6 * SLM_MIB)
-#define SLM_SPARSE_STEP   (2 * SLM_MIB)
+#define SLM_SPARSE_STEP   SLM_MIB
 #define SLM_SPARSE_TRIALS 3U
 
 /* ---- Decay ---- */

@@ -7,6 +7,9 @@
 #include <errno.h>
 #include <string.h>
 
+#ifndef MADV_COLD
+#define MADV_COLD 20 /* Linux 5.4 */
+#endif
 #ifndef MREMAP_DONTUNMAP
 #define MREMAP_DONTUNMAP 4 /* Linux 5.7 */
 #endif
@@ -119,26 +122,38 @@ void slm_backing_clear_table(const slm_arena *arena, void *table, size_t size, b
     }
 }
 
-/* The source stays mapped, or another thread's mmap could take its place. Most kernels move only
- * what lies in one mapping, and answer EFAULT to more. */
+/* Most kernels move only what lies in one mapping, and by the time that they say so, they have
+ * unmapped the target. In a reservation another thread's mmap could land in that hole, so there we
+ * ask first, by an attempt to grow in place that cannot succeed. */
+static bool move_at_once(const slm_arena *arena, void *from, void *to, size_t size)
+{
+    if (!arena->grows &&
+        (syscall(SYS_mremap, from, size, size + arena->page_mask + 1, 0, NULL) != -1 ||
+         errno != ENOMEM)) {
+        return false;
+    }
+    return syscall(SYS_mremap, from, size, size, MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP,
+                   to) != -1;
+}
+
+/* The source stays mapped, for the same reason. That kind of move unlocks the whole mapping that it
+ * takes from, so it is not for locked pages, which are the ones that refuse MADV_COLD. */
 size_t slm_backing_move(const slm_arena *arena, size_t from, size_t to, size_t count)
 {
     int saved = errno;
     size_t moved = 0;
+    bool locked = slm_raw_madvise(slm_arena_data(arena, from), 1, MADV_COLD) != 0;
 
-    for (size_t step = count; step > 0;) {
-        size_t size = step << arena->page_shift;
-
-        if (syscall(SYS_mremap, slm_arena_data(arena, from + moved), size, size,
-                    MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP,
-                    slm_arena_data(arena, to + moved)) != -1) {
+    for (size_t step = locked ? 0 : count; step > 0;) {
+        if (move_at_once(arena, slm_arena_data(arena, from + moved),
+                         slm_arena_data(arena, to + moved), step << arena->page_shift)) {
             moved += step;
             step = count - moved;
         } else {
             step = errno == EFAULT ? step / 2 : 0;
         }
     }
-    if (moved < count) { /* a call that fails may have unmapped its target already */
+    if (!locked && moved < count) { /* a call that fails may have unmapped its target already */
         slm_backing_replace(arena, to + moved, count - moved);
     }
     errno = saved;

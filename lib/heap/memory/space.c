@@ -23,9 +23,15 @@ typedef struct gap_list {
     gap at[MOST_GAPS];
 } gap_list;
 
+typedef struct table {
+    uintptr_t open_end;
+    uintptr_t opening; /* the new end while a call is under way, as a forked child may find it */
+} table;
+
 static struct {
     bool tables_reserved;
-    size_t set_up_pages; /* whose descriptors and entries can be used */
+    table descriptors;
+    table page_map;
     /* A change goes to the other list, so a fork finds a whole one whenever it comes. */
     gap_list *gaps;
     gap_list lists[2];
@@ -152,7 +158,8 @@ static bool format(slm_arena *arena, slm_reservation place, bool reserved)
     arena->grows = !reserved;
     arena->closed_pages = arena->page_count;
     space.tables_reserved = reserved;
-    space.set_up_pages = 1;
+    space.descriptors.open_end = parts[0][1];
+    space.page_map.open_end = parts[2][1];
     space.gaps = &space.lists[0];
     space.gaps->at[0] = (gap){0, arena->page_count};
     space.gaps->count = 1;
@@ -224,28 +231,36 @@ bool slm_space_format_default(slm_arena *arena)
     return true;
 }
 
-static bool extend_table(const slm_arena *arena, const void *from, const void *to, uintptr_t end)
+static bool extend_table(const slm_arena *arena, table *which, uintptr_t to)
 {
-    size_t page_size = arena->page_mask + 1;
+    to = slm_align_up(to, arena->page_mask + 1);
+    if (to <= which->open_end) {
+        return true;
+    }
+    if (which->opening > which->open_end && !space.tables_reserved) {
+        slm_raw_munmap((void *)which->open_end, which->opening - which->open_end);
+    }
+    which->opening = to;
+    slm_order_stores();
+    bool opened = open_range(space.tables_reserved, which->open_end, to, MADV_NOHUGEPAGE);
 
-    return open_range(space.tables_reserved, slm_align_up((uintptr_t)from, page_size),
-                      slm_min(slm_align_up((uintptr_t)to, page_size), end), MADV_NOHUGEPAGE) ||
-           errno == EEXIST; /* an earlier try got this far */
+    which->open_end = opened ? to : which->open_end;
+    slm_order_stores();
+    which->opening = 0;
+    return opened;
 }
 
-/* One descriptor more than pages: the first of the free run that follows them. */
+/* One descriptor more than pages: the first of the free run that follows them. The page with the
+ * very last one is open from the start. */
 static bool open_tables(slm_arena *arena, size_t pages)
 {
-    size_t from = space.set_up_pages;
     size_t to = slm_min(pages + 1, arena->page_count);
     uintptr_t last = slm_align_down((uintptr_t)(arena->pool->last - 1), arena->page_mask + 1);
 
-    if (to > from &&
-        (!extend_table(arena, &arena->pages[from], &arena->pages[to], last) ||
-         !extend_table(arena, &arena->page_map[from], &arena->page_map[to], UINTPTR_MAX))) {
+    if (!extend_table(arena, &space.descriptors, slm_min((uintptr_t)&arena->pages[to], last)) ||
+        !extend_table(arena, &space.page_map, (uintptr_t)&arena->page_map[to])) {
         return false;
     }
-    space.set_up_pages = slm_max(from, to);
     SLM_STORE(arena->open_span, slm_max(arena->open_span, pages << arena->page_shift));
     return true;
 }

@@ -55,7 +55,7 @@ void slm_recover_runs(slm_arena *arena)
             size_t counted = slm_entry_class(entry) != SLM_CLASS_INHERITED ? count : 0;
 
             rebuild_free_run(arena, free_from, index);
-            slm_run_mark_body(&arena->pages[index + 1], count - 1);
+            slm_runs_mark_body(arena, index, count);
             slm_arena_owner(arena, slm_entry_owner(entry))->pages += counted;
             tables->taken_pages += counted;
             free_from = index + count;

@@ -66,8 +66,9 @@ SLM_INLINE void slm_runs_blank_body(slm_arena *arena, size_t index, size_t count
 /* For a page that was at one end of a run, and now lies inside one. */
 SLM_INLINE void slm_runs_erase(slm_arena *arena, size_t index)
 {
-    arena->pages[index] = (slm_page){0};
     SLM_STORE(arena->page_map[index], SLM_PAGE_DIRTY);
+    slm_order_stores();
+    arena->pages[index] = (slm_page){0};
 }
 
 SLM_INLINE void slm_runs_set_length(slm_arena *arena, size_t index, size_t count)

@@ -165,6 +165,11 @@ void a_growing_block_is_resident_once(void)
     expect_growth_to_be_resident_once();
 }
 
+void a_growing_block_is_resident_once_in_a_sized_arena(void)
+{
+    expect_growth_to_be_resident_once();
+}
+
 void a_growing_block_is_resident_once_without_mremap(void)
 {
     make_call_fail(SYS_mremap, EINVAL);

@@ -60,6 +60,44 @@ void holes_do_not_count_against_the_address_limit(void)
     expect_sound_heap();
 }
 
+/* Some of these limits let the pages and the descriptors be mapped, but not the page map. */
+void a_refusal_at_any_step_leaves_the_arena_whole(void)
+{
+    struct rlimit before;
+
+    EXPECT(getrlimit(RLIMIT_AS, &before) == 0);
+    for (size_t room = 0; room < 1024 * KIB; room += 40 * KIB) {
+        pid_t child = fork();
+
+        if (child == 0) {
+            free(must_malloc(100));
+            struct rlimit lower = {status_bytes("VmSize:") + 100 * MIB + room, before.rlim_max};
+
+            EXPECT(setrlimit(RLIMIT_AS, &lower) == 0);
+            free(hide(malloc(100 * MIB)));
+            EXPECT(setrlimit(RLIMIT_AS, &before) == 0);
+            free(must_malloc(200 * MIB));
+            expect_sound_heap();
+            _exit(0);
+        }
+        expect_child_success(child);
+    }
+}
+
+/* Without the right to lock so much, there is nothing to lose. */
+void moving_a_block_keeps_the_heap_locked(void)
+{
+    void *small = must_malloc(100);
+    void *block = must_malloc(5 * MIB);
+
+    must_malloc(5 * MIB);
+    bool locked = mlock(small, (uintptr_t)block + 5 * MIB - (uintptr_t)small) == 0;
+    uintptr_t before = (uintptr_t)block;
+
+    EXPECT((uintptr_t)expect_block(realloc(block, 8 * MIB), 8 * MIB, 1) != before);
+    EXPECT(mapping_has_flag(small, "lo") == locked);
+}
+
 static bool kernel_grants(size_t size)
 {
     void *trial = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
