@@ -73,7 +73,7 @@ Test(variables, a_bad_value_stops_the_program)
 {
     const char *names[] = {"SLABMALLOC_PREFAULT", "SLABMALLOC_STATS",     "SLABMALLOC_CHECK",
                            "SLABMALLOC_MISUSE",   "SLABMALLOC_HUGEPAGES", "SLABMALLOC_FULL",
-                           "SLABMALLOC_INHERIT",  "SLABMALLOC_PROFILE"};
+                           "SLABMALLOC_INHERIT",  "SLABMALLOC_PROFILE",   "SLABMALLOC_BACKGROUND"};
 
     for (size_t i = 0; i < COUNT(names); i++) {
         expect_stopped(
