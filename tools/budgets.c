@@ -58,7 +58,7 @@ int budget_create(const char *name, size_t size, unsigned mode, bool exclusive)
     slm_budget_info info;
 
     if (budget_exists(name, &info) && name[info.name_length] != '\0') {
-        return cli_fail("budget %s: the name ends as a reference does", quoted(name).text);
+        return cli_fail("budget %s: a name cannot end in @SIZE:NUMBER:KEY", quoted(name).text);
     }
     /* A file on a disk outlives its segment when the machine restarts. */
     if (!exclusive && is_ours(name, size, &info) && !is_reachable(&info.segment)) {

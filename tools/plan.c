@@ -254,7 +254,7 @@ static int plan_main(char **arguments)
             : size_for(&p, (size_t)cli_count("--entries", asked.entries, 1, LARGEST_PART));
 
     if (size == 0 && asked.size == NULL) {
-        return cli_fail("so many do not fit in this machine's addresses");
+        return cli_fail("that many would not fit in this machine's addresses");
     }
     set_size(&p, size);
     (asked.json ? print_json : print_text)(&p);

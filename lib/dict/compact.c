@@ -100,7 +100,7 @@ static void *take_place_for(const slm_dict *dict, slm_window *window, const slm_
     if (pages == 1) {
         return slm_pool_alloc_locked(dict->pool, size);
     }
-    size_t first = slm_holes_book(&window->holes, pages, window->first, window->pages);
+    size_t first = slm_holes_reserve(&window->holes, pages, window->first, window->pages);
 
     return first != 0 ? slm_freelist_take_front(dict, &dict->pool->pages[first], pages) : NULL;
 }

@@ -63,7 +63,7 @@ static bool check_stage(const slm_checker *check)
     }
     if (check->depth == SLM_DERIVED || !slm_item_is_well_formed(&item) || item.key_length == 0 ||
         item.type == SLM_DICT_LIST || slm_item_size(&item) > check->geometry.stage_size) {
-        return slm_fault(check->why, "dictionary: the stage holds what no write leaves there");
+        return slm_fault(check->why, "dictionary: the staged copy of an entry is invalid");
     }
     return true;
 }

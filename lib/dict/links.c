@@ -77,7 +77,7 @@ static bool read_item(slm_checker *check, slm_ref ref, slm_item *item, size_t si
     }
     if (!slm_item_is_well_formed(item) ||
         (item->key_length > 0) != (size == sizeof(slm_dict_entry))) {
-        return wrong(check, ref, "has a type or a length that cannot be");
+        return wrong(check, ref, "has a type or a length that is impossible");
     }
     uint64_t block_size = slm_block_size_for(slm_item_size(item), check->pool->page_shift);
 

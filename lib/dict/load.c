@@ -163,7 +163,7 @@ static bool check_body(input *in, uint64_t length, slm_text *why)
 
         get_record(&trial);
         if (trial.wrong) {
-            return slm_fault(why, "it is damaged: the entry at byte %zu cannot be", start);
+            return slm_fault(why, "it is damaged: the entry at byte %zu is invalid", start);
         }
     }
     return true;

@@ -59,7 +59,7 @@ static bool holds_dictionary(const slm_attachment *zone, slm_text *why)
     return slm_view_open_local(&view, zone->pool, why) &&
            (((uintptr_t)view.header.end - view.address == zone->size &&
              view.page_shift == slm_page_shift()) ||
-            slm_fault(why, "its pool does not fit it")) &&
+            slm_fault(why, "its pool has another size or page size than the zone")) &&
            slm_dict_view_counters(&view, &counters, why);
 }
 

@@ -30,7 +30,7 @@ typedef struct estimate {
     uint32_t lengths[SLM_MOST_HOLES];
 } estimate;
 
-size_t slm_holes_book(slm_holes *holes, size_t pages, size_t first, size_t window_pages)
+size_t slm_holes_reserve(slm_holes *holes, size_t pages, size_t first, size_t window_pages)
 {
     struct slm_hole *best = NULL;
 
@@ -108,7 +108,7 @@ static bool count_lacking_pages(const slm_dict *dict, const estimate *sum, size_
 }
 
 /* Returns the longest run that finds no hole, or 0. Each such run adds to the cost. */
-static size_t book_holes(const slm_window *window, size_t first, estimate *sum)
+static size_t reserve_holes(const slm_window *window, size_t first, estimate *sum)
 {
     size_t longest = 0;
     slm_holes holes;
@@ -116,7 +116,7 @@ static size_t book_holes(const slm_window *window, size_t first, estimate *sum)
     holes.count = window->holes.count;
     memcpy(holes.list, window->holes.list, holes.count * sizeof *holes.list);
     for (size_t i = 0; i < sum->long_runs; i++) {
-        if (slm_holes_book(&holes, sum->lengths[i], first, window->pages) == 0) {
+        if (slm_holes_reserve(&holes, sum->lengths[i], first, window->pages) == 0) {
             longest = slm_max(longest, sum->lengths[i]);
             sum->cost += sum->lengths[i] * LACKING_COST;
         }
@@ -151,7 +151,7 @@ static void try_window(search *hunt, size_t first)
         !count_lacking_pages(hunt->call->dict, &sum, &pages)) {
         return;
     }
-    size_t hole = book_holes(window, first, &sum);
+    size_t hole = reserve_holes(window, first, &sum);
 
     sum.cost += (uint64_t)pages << (hunt->view.page_shift + 1);
     if (sum.cost < hunt->best_cost && hole < window->pages) {

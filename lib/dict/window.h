@@ -35,9 +35,9 @@ enum slm_places {
 /* Fills in `first` and what follows, or returns false. It tries a bounded number of places. */
 bool slm_window_choose(slm_call *call, slm_window *window, enum slm_places places);
 
-/* Books `pages` in the smallest hole that has them and lies outside the window at `first`.
+/* Reserves `pages` in the smallest hole that has them and lies outside the window at `first`.
  * Returns their first page, or 0 if there is no such hole. */
-size_t slm_holes_book(slm_holes *holes, size_t pages, size_t first, size_t window_pages);
+size_t slm_holes_reserve(slm_holes *holes, size_t pages, size_t first, size_t window_pages);
 
 /* `window` may be NULL. */
 SLM_INLINE bool slm_window_overlaps(const slm_window *window, size_t first, size_t pages)

@@ -208,7 +208,8 @@ bool slm_liveness_has_unpinned_user(const slm_attachment *zone)
 }
 
 /* Between a verdict and the takeover, a new process could get the dead one's pid and the lock, and
- * be robbed. So the lock is marked while we hold the dead one's byte, and taken at the next try.
+ * then lose it to us. So the lock is marked while we hold the dead one's byte, and taken at the
+ * next try.
  */
 static enum slm_life life(const slm_pool *pool, slm_token holder)
 {

@@ -14,8 +14,8 @@ typedef struct slm_pin {
     unsigned long aio_context;
 } slm_pin;
 
-/* Tests byte locks on the file that `fd` is open on, and notes in `identity` how to pin it. Refuses
- * a file whose locks could not tell the living from the dead. */
+/* Tests byte locks on the file that `fd` is open on, and records in `identity` how to pin it.
+ * Refuses a file whose locks could not tell the living from the dead. */
 enum slm_zone_code slm_pin_probe(int fd, slm_zone_identity *identity, slm_text *why);
 
 /* The caller then closes `fd`. False with errno. */

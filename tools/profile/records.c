@@ -222,22 +222,22 @@ static const char *write_new(const record_set *set, const char *path, off_t leas
 static bool replace(const record_set *set, const char *path, off_t least_size)
 {
     char *target = realpath(path, NULL); /* a link stays one */
-    char *draft = cli_format("%s.%ld~", target != NULL ? target : path, (long)getpid());
+    char *temporary = cli_format("%s.%ld~", target != NULL ? target : path, (long)getpid());
     const char *fault = path[0] == '\0' ? "the name is empty" : why_not_replace(path);
 
     if (fault == NULL) {
-        fault = write_new(set, draft, least_size);
-        if (fault == NULL && rename(draft, target != NULL ? target : path) != 0) {
+        fault = write_new(set, temporary, least_size);
+        if (fault == NULL && rename(temporary, target != NULL ? target : path) != 0) {
             fault = strerror(errno);
         }
         if (fault != NULL) {
-            unlink(draft);
+            unlink(temporary);
         }
     }
     if (fault != NULL) {
         cli_say("cannot write %s: %s", quoted(path).text, fault);
     }
-    free(draft);
+    free(temporary);
     free(target);
     return fault == NULL;
 }

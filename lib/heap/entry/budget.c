@@ -98,7 +98,7 @@ void slm_budget_enter(slm_arena *arena, const slm_options *options)
         slm_member_join(&charges.member);
         arena->charges = &charges;
     } else if (info.segment.size != SLM_BUDGET_UNLIMITED) {
-        complain(text, &info, "there is no address space to count in", "see ulimit -v");
+        complain(text, &info, "there is no address space to map its accounts", "see ulimit -v");
         slm_raw_exit(1);
     }
 }

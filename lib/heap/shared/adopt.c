@@ -30,16 +30,16 @@ static bool was_never_used(slm_zone_file *file)
 static void replace_with_heap(const slm_zone_file *file, bool fine)
 {
     const char *path = file->identity.path;
-    char draft[PATH_MAX];
-    slm_text name = slm_text_in(draft, sizeof draft);
+    char temporary[PATH_MAX];
+    slm_text name = slm_text_in(temporary, sizeof temporary);
     slm_text quiet = slm_text_in(NULL, 0);
 
     slm_text_add(&name, "%s.%ld", path, syscall(SYS_getpid));
     if (name.length > strlen(path) &&
-        slm_heap_zone_create(draft, (size_t)file->info.size, file->info.mode, fine, &quiet) ==
+        slm_heap_zone_create(temporary, (size_t)file->info.size, file->info.mode, fine, &quiet) ==
             SLM_ZONE_OK &&
-        syscall(SYS_renameat2, AT_FDCWD, draft, AT_FDCWD, path, 0) != 0) {
-        syscall(SYS_unlinkat, AT_FDCWD, draft, 0);
+        syscall(SYS_renameat2, AT_FDCWD, temporary, AT_FDCWD, path, 0) != 0) {
+        syscall(SYS_unlinkat, AT_FDCWD, temporary, 0);
     }
 }
 

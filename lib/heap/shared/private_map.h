@@ -11,7 +11,7 @@ bool slm_private_map_set_up(const slm_arena *arena, slm_text *why);
 /* Before a fork, in this order. */
 bool slm_private_map_open(const slm_arena *arena);
 void slm_private_map_copy(const slm_arena *arena, size_t index, size_t count);
-/* Notes what else the child needs: the protection of blocks, and the caller's stack. */
+/* Records what else the child needs: the protection of blocks, and the caller's stack. */
 void slm_private_map_finish(const slm_arena *arena);
 
 /* In the parent: drops the copies. */
