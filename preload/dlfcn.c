@@ -78,21 +78,22 @@ WRAPPER void *dlmopen(Lmid_t space, const char *file, int flags)
 }
 
 /* Whoever gets libc's own dlopen will not come through ours, so this is the last chance. */
-SLM_NOINLINE static void prepare_lookup(const char *name, bool may_want_allocator)
+SLM_NOINLINE static void prepare_lookup(const char *name)
 {
     if (slm_is_same_name(name, "dlopen") || slm_is_same_name(name, "dlmopen") ||
-        (may_want_allocator && slm_is_redirected_name(name))) {
+        slm_is_redirected_name(name)) {
         redirect();
     }
 }
 
-/* RTLD_DEFAULT finds us. So does RTLD_NEXT from every wrapper of malloc that is ever called. */
+/* RTLD_DEFAULT finds us. RTLD_NEXT need not: a library that comes after us may use the `free` that
+ * it finds on a block from strdup. */
 WRAPPER void *dlsym(void *restrict handle, const char *restrict name)
 {
     static void *found;
 
     if (handle != RTLD_DEFAULT) {
-        prepare_lookup(name, handle != RTLD_NEXT);
+        prepare_lookup(name);
     }
     TAIL_CALL return NEXT(dlsym, found)(handle, name);
 }
@@ -102,7 +103,7 @@ WRAPPER void *dlvsym(void *restrict handle, const char *restrict name, const cha
 {
     static void *found;
 
-    prepare_lookup(name, true);
+    prepare_lookup(name);
     TAIL_CALL return NEXT(dlvsym, found)(handle, name, version);
 }
 

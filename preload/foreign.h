@@ -1,6 +1,6 @@
 /* Pointers from outside the arena. They come from the next allocator, which a library can reach
- * with RTLD_NEXT or by depending on it; so that is where they go back to. Where no other allocator
- * can have made a block, it is a misuse. */
+ * under another name or by depending on it; so that is where they go back to. Where no other
+ * allocator can have made a block, it is a misuse. */
 #ifndef SLM_PRELOAD_FOREIGN_H
 #define SLM_PRELOAD_FOREIGN_H
 

@@ -1,9 +1,9 @@
 /* Pointing libc's allocation symbols at our functions.
  *
  * A plug-in that is opened with RTLD_DEEPBIND searches its own dependencies first, and so does
- * dlsym on a handle. Both find `free` in libc and never reach us. So before the first such search
- * we change the values in libc's symbol table, and leave the search itself alone. C++ needs no
- * more, since the runtime's operators call these functions. */
+ * dlsym on a handle; RTLD_NEXT may start behind us. All find `free` in libc and never reach us. So
+ * before the first such search we change the values in libc's symbol table, and leave the search
+ * itself alone. C++ needs no more, since the runtime's operators call these functions. */
 #ifndef SLM_PRELOAD_REDIRECT_H
 #define SLM_PRELOAD_REDIRECT_H
 

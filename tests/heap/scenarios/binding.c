@@ -1,4 +1,4 @@
-/* Searches that find libc before us: RTLD_DEEPBIND, and dlsym on a handle. */
+/* Searches that find libc before us: RTLD_DEEPBIND, and dlsym on a handle or with RTLD_NEXT. */
 #include "kernel.h"
 #include "scenario.h"
 
@@ -140,6 +140,18 @@ void free_from_a_handle_takes_our_blocks(void)
     release(expect_block(allocate(100), 100, 1));
 }
 
+/* As a library does that wraps these functions, and whose own calls are bound to its wrappers. */
+void the_next_free_takes_our_blocks(void)
+{
+    void *(*find_next)(const char *) =
+        must_find(must_open(module_path("plugin"), 0), "plugin_find_next");
+    void *(*allocate)(size_t) = find_next("malloc");
+    void (*release)(void *) = find_next("free");
+
+    release(must_malloc(100));
+    release(expect_block(allocate(100), 100, 1));
+}
+
 /* Each of these answers depends on who the loader takes for the caller. */
 void the_loader_sees_the_real_caller(void)
 {
@@ -156,14 +168,14 @@ void the_loader_sees_the_real_caller(void)
     EXPECT(dlsym(plugin, "no such symbol") == NULL && strstr(dlerror(), "no such symbol"));
 }
 
-/* RTLD_NEXT in a plug-in gives libc's symbols as they stand. So this also shows that they stay
- * untouched until something needs the redirection. */
+/* libc's own dlsym gives its symbols as they stand. So this also shows that they stay untouched
+ * until something needs the redirection. */
 void blocks_from_libc_go_back_to_it(void)
 {
-    void *(*find_next)(const char *) =
-        must_find(must_open(module_path("plugin"), 0), "plugin_find_next");
-    void *(*foreign_block)(size_t) = find_next("malloc");
-    struct mallinfo2 (*foreign_figures)(void) = find_next("mallinfo2");
+    void *libc = must_open(LIBC_SO, 0);
+    void *(*find)(void *, const char *) = must_find(libc, "dlsym");
+    void *(*foreign_block)(size_t) = find(libc, "malloc");
+    struct mallinfo2 (*foreign_figures)(void) = find(libc, "mallinfo2");
 
     free(foreign_block(5000));
     size_t before = foreign_figures().uordblks;

@@ -147,6 +147,7 @@ SCENARIO(binding, deep_binding_works_beside_another_wrapper, ON_OURS | NATIVE, "
 SCENARIO(binding, deep_binding_is_given_up_if_libc_cannot_be_changed, ON_OURS | NATIVE, "", "", 0)
 SCENARIO(binding, threads_may_bind_deeply_at_once, ON_ALL, "", "", 0)
 SCENARIO(binding, free_from_a_handle_takes_our_blocks, ON_ALL, "", "", 0)
+SCENARIO(binding, the_next_free_takes_our_blocks, ON_ALL, "", "", 0)
 SCENARIO(binding, the_loader_sees_the_real_caller, ON_ALL, "", "", 0)
 SCENARIO(binding, blocks_from_libc_go_back_to_it, ON_OURS, "", "", 0)
 
