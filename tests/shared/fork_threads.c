@@ -147,12 +147,26 @@ static void see_own_blocks(void)
     use_files();
 }
 
+/* _Fork does without the lock of the open files, which keeps the other forks apart. */
+static void fork_without_handlers(void)
+{
+    pid_t child = _Fork();
+
+    if (child == 0) {
+        _exit(sample_intact(&own_blocks, own_stamp) ? 0 : 1);
+    }
+    expect_clean_exit(child);
+}
+
 static void *keep_forking(void *unused)
 {
     for (int i = 0; i < FORKS / 4; i++) {
         own_stamp = (uint64_t)started++;
         own_blocks = sample_alloc(own_stamp);
         in_child(see_own_blocks);
+        if (i % 3 == 0) {
+            fork_without_handlers();
+        }
         see_own_blocks();
     }
     return unused;

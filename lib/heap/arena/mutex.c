@@ -46,7 +46,7 @@ static bool sleep_for(slm_mutex *mutex, uint32_t mine, const slm_arena *sharing)
 
 bool slm_mutex_wait(slm_mutex *mutex, const slm_arena *sharing)
 {
-    uint32_t mine = sharing != NULL ? sharing->ticket << 1 : 2;
+    uint32_t mine = slm_mutex_word(sharing);
     bool inherited = false;
 
     for (unsigned pauses = 2; SLM_LOAD(mutex->word) != 0 || !swap(mutex, 0, mine); pauses *= 2) {

@@ -14,6 +14,12 @@
 bool slm_mutex_wait(slm_mutex *mutex, const slm_arena *sharing);
 void slm_mutex_wake(slm_mutex *mutex, const slm_arena *sharing);
 
+/* What this process writes into a lock that it takes. */
+SLM_INLINE uint32_t slm_mutex_word(const slm_arena *sharing)
+{
+    return sharing != NULL ? sharing->ticket << 1 : 2;
+}
+
 /* `sharing` is NULL for a lock that only this process uses. Returns true if the last holder
  * died, and so left what the lock guards in need of repair. */
 SLM_INLINE bool slm_mutex_lock(slm_mutex *mutex, const slm_arena *sharing)
@@ -22,21 +28,20 @@ SLM_INLINE bool slm_mutex_lock(slm_mutex *mutex, const slm_arena *sharing)
     bool inherited = false;
 
     if ((sharing != NULL || !SLM_ONE_THREAD) &&
-        SLM_UNLIKELY(!__atomic_compare_exchange_n(&mutex->word, &expected,
-                                                  sharing != NULL ? sharing->ticket << 1 : 2, false,
-                                                  __ATOMIC_ACQUIRE, __ATOMIC_RELAXED))) {
+        SLM_UNLIKELY(!__atomic_compare_exchange_n(&mutex->word, &expected, slm_mutex_word(sharing),
+                                                  false, __ATOMIC_ACQUIRE, __ATOMIC_RELAXED))) {
         inherited = slm_mutex_wait(mutex, sharing);
     }
     mutex->acquisitions++;
     return inherited;
 }
 
-/* For a shared arena's lock. Never waits, and so never takes over from a dead holder. */
+/* Never waits, and so never takes over from a dead holder. */
 SLM_INLINE bool slm_mutex_try(slm_mutex *mutex, const slm_arena *sharing)
 {
     uint32_t expected = 0;
 
-    return __atomic_compare_exchange_n(&mutex->word, &expected, sharing->ticket << 1, false,
+    return __atomic_compare_exchange_n(&mutex->word, &expected, slm_mutex_word(sharing), false,
                                        __ATOMIC_ACQUIRE, __ATOMIC_RELAXED);
 }
 

@@ -94,11 +94,26 @@ void slm_pause_wait(void)
     errno = saved;
 }
 
+static void begin(void)
+{
+    SLM_STORE(forker, SLM_ONE_THREAD ? 0 : syscall(SYS_gettid));
+    slm_pause_make_firm();
+}
+
 void slm_pause_begin(void)
 {
     slm_mutex_lock(&one_fork, NULL);
-    SLM_STORE(forker, SLM_ONE_THREAD ? 0 : syscall(SYS_gettid));
-    slm_pause_make_firm();
+    begin();
+}
+
+bool slm_pause_try_begin(void)
+{
+    bool first = slm_mutex_try(&one_fork, NULL);
+
+    if (first) {
+        begin();
+    }
+    return first;
 }
 
 void slm_pause_make_liftable(void)

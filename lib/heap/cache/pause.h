@@ -24,6 +24,8 @@ void slm_pause_wait(void);
 
 /* Waits for any other fork to end. Threads that are inside the heap may still be there. */
 void slm_pause_begin(void);
+/* The same, but fails if it would have to wait. */
+bool slm_pause_try_begin(void);
 void slm_pause_make_liftable(void);
 /* Returns whether it had been lifted. */
 bool slm_pause_make_firm(void);

@@ -73,6 +73,25 @@ static bool lock_files_and_heap(void)
     return true;
 }
 
+/* The list of files keeps forks apart, but not _Fork. One that has begun needs the heap, so nobody
+ * may wait for it with the heap locked. */
+static void pause_and_hold_heap(const fork_state *state)
+{
+    bool holds_heap = state->locked_files;
+
+    if (!slm_pause_try_begin()) {
+        if (holds_heap) {
+            slm_threads_unlock_all();
+        }
+        holds_heap = false;
+        slm_pause_begin();
+    }
+    current = *state;
+    if (!holds_heap) {
+        hold_heap();
+    }
+}
+
 static void begin_fork(bool child_walks_files)
 {
     fork_state state = {.interrupted = slm_self.inside};
@@ -93,11 +112,7 @@ static void begin_fork(bool child_walks_files)
     }
     slm_self.forks++;
     atomic_signal_fence(memory_order_seq_cst);
-    slm_pause_begin();
-    current = state;
-    if (!state.locked_files) {
-        hold_heap();
-    }
+    pause_and_hold_heap(&state);
     if (state.shared) {
         copy_shared_heap(&slm_heap_arena);
     }
