@@ -35,6 +35,12 @@ static void end_if_child(void)
     }
 }
 
+/* A size whose bitmap lies in the data, which a child has no copy of. */
+static size_t lent_size(void)
+{
+    return getenv("SLABMALLOC_CLASSES") != NULL ? 48 : 24;
+}
+
 /* Another process of the arena: it frees each block that it is sent, and answers NULL with two of
  * its own. */
 void trade_blocks(void)
@@ -43,7 +49,7 @@ void trade_blocks(void)
 
     while (read(STDIN_FILENO, &block, sizeof block) == sizeof block) {
         if (block == NULL) {
-            void *own[] = {stamp_alloc(24, 3), stamp_alloc(LONG_RUN, 3)};
+            void *own[] = {stamp_alloc(lent_size(), 3), stamp_alloc(LONG_RUN, 3)};
 
             EXPECT(write(STDOUT_FILENO, own, sizeof own) == sizeof own);
         }
@@ -94,6 +100,7 @@ static void stop_partner(partner other)
 static volatile sig_atomic_t stepping;
 static int turns[2]; /* a pipe, with a byte for each child that may go on */
 static greg_t visited[1 << 14];
+static size_t stride = 23;
 
 /* The soak forks at each instruction that is new to the run, and the usual test at some. */
 static bool is_place_to_fork(greg_t place)
@@ -103,7 +110,7 @@ static bool is_place_to_fork(greg_t place)
     bool is_new = *slot != place;
 
     *slot = place;
-    return is_new && places++ % soak_rounds(23, 1) == 0;
+    return is_new && places++ % soak_rounds(stride, 1) == 0;
 }
 
 /* The child goes on only when the parent has finished the call, and overwritten what it could. */
@@ -202,7 +209,7 @@ static void step_through_foreign_blocks(void)
     stop_partner(other);
 }
 
-void fork_at_each_instruction(void)
+static void prepare_stepping(void)
 {
     struct sigaction action = {.sa_sigaction = on_step, .sa_flags = SA_SIGINFO};
 
@@ -210,6 +217,28 @@ void fork_at_each_instruction(void)
     free(realloc(calloc(1, 1), 2)); /* so that the loader's binding is not stepped through */
     malloc_trim(0);
     EXPECT(pipe2(turns, O_CLOEXEC) == 0);
+}
+
+/* The child sees its parent's free in the other process's bitmap, and must not take it for one of
+ * its own. */
+void fork_in_the_free_of_a_foreign_chunk(void)
+{
+    void *blocks[2] = {NULL};
+
+    prepare_stepping();
+    partner other = start_partner();
+
+    stride = 5;
+    borrow(other, blocks);
+    STEP_THROUGH(free(blocks[0]));
+    release_children();
+    stop_partner(other);
+    EXPECT(forks > 20);
+}
+
+void fork_at_each_instruction(void)
+{
+    prepare_stepping();
     step_through_life_of_block(LONG_RUN);
     step_through_life_of_block(24);
     step_through_life_of_block(9000);
@@ -226,6 +255,11 @@ void fork_at_each_instruction(void)
 void fork_at_each_instruction(void)
 {
     EXPECT_MSG(false, "this processor has no trap flag");
+}
+
+void fork_in_the_free_of_a_foreign_chunk(void)
+{
+    fork_at_each_instruction();
 }
 
 #endif

@@ -95,6 +95,12 @@ static void play_privately(const char *scenario)
 
 #if defined(__x86_64__) || defined(__i386__) /* where a program can step through itself */
 ON_BOTH_HEAPS(each_instruction)
+
+Test(fork, in_the_free_of_a_foreign_fine_chunk)
+{
+    setenv("SLABMALLOC_CLASSES", "fine", 1);
+    play("foreign_chunk", "");
+}
 #endif
 ON_BOTH_HEAPS(timer)
 ON_BOTH_HEAPS(timer_after_threads)

@@ -213,6 +213,7 @@ static const struct {
     {"signal_stack", fork_on_a_signal_stack_in_the_heap},
     {"core_dumps", fork_and_check_core_dumps},
     {"each_instruction", fork_at_each_instruction},
+    {"foreign_chunk", fork_in_the_free_of_a_foreign_chunk},
     {"timer", fork_from_a_timer},
     {"timer_after_threads", fork_from_a_timer_after_threads},
     {"trade", trade_blocks},

@@ -18,6 +18,7 @@ void fork_and_check_core_dumps(void);
 
 /* fork_interrupted.c */
 void fork_at_each_instruction(void);
+void fork_in_the_free_of_a_foreign_chunk(void);
 void fork_from_a_timer(void);
 void fork_from_a_timer_after_threads(void);
 void trade_blocks(void);

@@ -39,6 +39,13 @@ SLM_INLINE enum slm_verdict judge_by_span(const slm_arena *arena, const void *bl
     return slm_span_is_taken(span, number) ? SLM_LIVE : SLM_DOUBLE_FREE;
 }
 
+/* Since the entry was read, a signal handler may have forked. Another process's page then shows the
+ * child what its parent has done to the block. */
+SLM_INLINE bool is_left_to_parent(const slm_arena *arena, slm_entry entry)
+{
+    return slm_entry_owner(entry) != arena->owner && !slm_snapshot_is_needed(arena);
+}
+
 static enum slm_verdict judge_by_pool(const slm_arena *arena, const void *block, size_t *size)
 {
     size_t index = slm_span_head(arena, slm_arena_index(arena, block));
@@ -47,7 +54,9 @@ static enum slm_verdict judge_by_pool(const slm_arena *arena, const void *block,
 
     if (slm_class_is_span(size_class)) {
         *size = slm_class_size(arena, size_class);
-        return judge_by_span(arena, block, index, size_class);
+        enum slm_verdict verdict = judge_by_span(arena, block, index, size_class);
+
+        return verdict != SLM_LIVE && is_left_to_parent(arena, entry) ? SLM_INHERITED : verdict;
     }
     slm_block found;
     int misuse = slm_block_find(arena->pool, block, slm_arena_shift(arena), &found);
@@ -80,8 +89,8 @@ SLM_COLD static enum slm_verdict judge_marked(slm_arena *arena, void *block, slm
 {
     size_t size = 0;
 
-    if (slm_entry_owner(entry) != arena->owner) { /* a signal handler may just have forked */
-        return slm_snapshot_is_needed(arena) ? SLM_DOUBLE_FREE : SLM_INHERITED;
+    if (slm_entry_owner(entry) != arena->owner) {
+        return is_left_to_parent(arena, entry) ? SLM_INHERITED : SLM_DOUBLE_FREE;
     }
     slm_threads_lock_all();
     enum slm_verdict verdict = judge_by_pool(arena, block, &size);
