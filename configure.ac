@@ -15,6 +15,17 @@ AC_SUBST([COMPILE_ONCE])
 
 AS_CASE([$host_os], [linux*], [], [AC_MSG_ERROR([slabmalloc needs Linux])])
 
+# What libc has. lib/os/libc.h stands in for the rest, and without these macros expects it all.
+AC_CHECK_DECL([__GLIBC__], [glibc=yes], [], [#include <features.h>])
+AM_CONDITIONAL([GLIBC], [test "x$glibc" = xyes])
+AC_SEARCH_LIBS([pthread_create], [pthread])
+m4_foreach_w([function], [closefrom dlsym mallinfo2 sem_clockwait strerrordesc_np _Fork],
+  [AC_CHECK_FUNC(function, [],
+    [AC_DEFINE_UNQUOTED([SLM_LACKS_]m4_toupper(function))])
+])
+AC_SEARCH_LIBS([dlopen], [dl])
+AM_CONDITIONAL([HAVE_BARE_FORK], [test "x$ac_cv_func__Fork" = xyes])
+
 WARN_CFLAGS="-Wall -Wextra -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes"
 WARN_CFLAGS="$WARN_CFLAGS -Wold-style-definition -Wpointer-arith -Wwrite-strings -Wformat=2"
 WARN_CFLAGS="$WARN_CFLAGS -Wundef -Wvla"

@@ -81,3 +81,4 @@ bench-docs: bench/compare
 include bench/dict/Makefile.inc
 include bench/profile/Makefile.inc
 include bench/budget/Makefile.inc
+include bench/musl/Makefile.inc

@@ -1,6 +1,6 @@
 /* The loader's entry points, wrapped only to see when redirect.h is needed. */
 #include "export.h"
-#include "foreign.h"
+#include "libc.h"
 #include "redirect.h"
 #include "symbols.h"
 
@@ -36,7 +36,7 @@ SLM_NOINLINE static void *next_version(const char *name, void **found)
 
 static bool redirect(void)
 {
-    slm_foreign_prepare();
+    slm_libc_find_allocators();
     return slm_redirect_libc();
 }
 

@@ -6,9 +6,6 @@
 
 #include "heap/entry/free.h"
 
-/* Finds the next allocator. Call it before redirect.h hides libc's. For the shared library only. */
-void slm_foreign_prepare(void);
-
 void slm_release_slowly(void *block);
 
 /* free: takes NULL, a block of the arena, or a foreign one. */

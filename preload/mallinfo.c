@@ -1,5 +1,6 @@
 /* glibc's calls that ask about the heap or tune it. */
 #include "export.h"
+#include "libc.h"
 
 #include "heap/cache/decay.h"
 #include "heap/entry/report.h"
@@ -107,5 +108,5 @@ SLM_EXPORT int mallopt(int parameter, int value)
 }
 
 SLM_ALIAS(mallinfo, measure_narrowly);
-SLM_ALIAS(__libc_mallinfo, measure_narrowly);
-SLM_ALIAS(__libc_mallopt, mallopt);
+SLM_GLIBC_ALIAS(__libc_mallinfo, measure_narrowly);
+SLM_GLIBC_ALIAS(__libc_mallopt, mallopt);

@@ -1,9 +1,7 @@
 /* libc's allocation functions, with glibc's corner cases. */
 #include "export.h"
 #include "foreign.h"
-#include "redirect.h"
-#include "rival.h"
-#include "sanitizer.h"
+#include "libc.h"
 
 #include "heap/entry/alloc.h"
 #include "heap/entry/free.h"
@@ -89,10 +87,9 @@ SLM_EXPORT void *memalign(size_t alignment, size_t size)
     return allocate_aligned(alignment, size);
 }
 
-/* glibc refuses a bad alignment only from 2.38 on. */
 SLM_EXPORT void *aligned_alloc(size_t alignment, size_t size)
 {
-    if (__GLIBC_PREREQ(2, 38) && !slm_is_power_of_two(alignment)) {
+    if (SLM_ALIGNED_ALLOC_IS_STRICT && !slm_is_power_of_two(alignment)) {
         return fail(EINVAL);
     }
     return allocate_aligned(alignment, size);
@@ -128,37 +125,20 @@ SLM_EXPORT void free_aligned_sized(void *block, size_t alignment, size_t size)
 
 SLM_ALIAS(pvalloc, valloc);
 SLM_ALIAS(cfree, free);
-SLM_ALIAS(__libc_malloc, malloc);
-SLM_ALIAS(__libc_free, free);
-SLM_ALIAS(__libc_calloc, calloc);
-SLM_ALIAS(__libc_realloc, realloc);
-SLM_ALIAS(__libc_reallocarray, reallocarray);
-SLM_ALIAS(__libc_memalign, memalign);
-SLM_ALIAS(__libc_valloc, valloc);
-SLM_ALIAS(__libc_pvalloc, valloc);
-SLM_ALIAS(__posix_memalign, posix_memalign);
+SLM_GLIBC_ALIAS(__libc_malloc, malloc);
+SLM_GLIBC_ALIAS(__libc_free, free);
+SLM_GLIBC_ALIAS(__libc_calloc, calloc);
+SLM_GLIBC_ALIAS(__libc_realloc, realloc);
+SLM_GLIBC_ALIAS(__libc_reallocarray, reallocarray);
+SLM_GLIBC_ALIAS(__libc_memalign, memalign);
+SLM_GLIBC_ALIAS(__libc_valloc, valloc);
+SLM_GLIBC_ALIAS(__libc_pvalloc, valloc);
+SLM_GLIBC_ALIAS(__posix_memalign, posix_memalign);
 
 /* These are here because whoever links the archive gets this file. */
 
-static void load(int count, char **arguments, char **environment)
-{
-    (void)count;
-    if (slm_sanitizer_takes_over()) {
-        return;
-    }
-    slm_heap_load(arguments, environment);
-    slm_rival_warn(arguments != NULL && arguments[0] != NULL ? arguments[0] : "");
-#ifndef PIC
-    slm_redirect_libc_ahead();
-#endif
-}
-
-#ifdef PIC
-__attribute__((section(".init_array"), used))
-#else
-__attribute__((section(".preinit_array"), used))
-#endif
-static void (*const loader)(int, char **, char **) = load;
+__attribute__((section(SLM_CONSTRUCTORS),
+               used)) static void (*const loader)(int, char **, char **) = slm_libc_load;
 
 __attribute__((destructor(101))) static void unload(void)
 {

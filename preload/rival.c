@@ -1,7 +1,5 @@
 #include "rival.h"
 
-#include "symbols.h"
-
 #include "os/text.h"
 
 #include <string.h>
@@ -10,14 +8,8 @@
 
 void slm_rival_warn(const char *program)
 {
-    const slm_object *first = slm_object_first();
     char name[4 * LONGEST_ECHO + 1];
     slm_text shown = slm_text_in(name, sizeof name);
-
-    if (first == NULL || slm_object_is_own(first) ||
-        slm_symbol_find(first, "malloc", NULL) == NULL) {
-        return;
-    }
     const char *slash = strrchr(program, '/');
 
     program = slash != NULL ? slash + 1 : program;

@@ -2,7 +2,7 @@
 #ifndef SLM_PRELOAD_RIVAL_H
 #define SLM_PRELOAD_RIVAL_H
 
-/* Says in one line if the loader gives the program's malloc precedence over ours. */
+/* Says in one line that the loader gives the program's malloc precedence over ours. */
 void slm_rival_warn(const char *program);
 
 #endif

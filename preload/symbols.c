@@ -1,5 +1,6 @@
 #include "symbols.h"
 
+#include "os/libc.h"
 #include "os/text.h"
 
 #include <dlfcn.h>
@@ -131,14 +132,19 @@ bool slm_object_is_own(const slm_object *object)
     return object->l_ld == _DYNAMIC;
 }
 
-const slm_object *slm_object_libc(void)
+SLM_INLINE const slm_object *first_with(const char *name)
 {
     const slm_object *at = slm_object_first();
 
-    while (at != NULL && slm_symbol_find(at, "gnu_get_libc_version", NULL) == NULL) {
+    while (at != NULL && slm_symbol_find(at, name, NULL) == NULL) {
         at = at->l_next;
     }
     return at;
+}
+
+const slm_object *slm_object_libc(void)
+{
+    return first_with("gnu_get_libc_version");
 }
 
 const slm_object *slm_object_own(void)
@@ -156,9 +162,12 @@ const slm_object *slm_object_own(void)
 void *slm_symbol_next(const char *name)
 {
     const slm_object *libc = slm_object_libc();
+    const slm_object *libdl = SLM_DLSYM_IS_IN_LIBC ? libc : first_with("dladdr1");
 
     if (slm_object_own() == NULL) {
-        return slm_symbol_address(libc, name);
+        void *address = slm_symbol_address(libc, name);
+
+        return address != NULL || libdl == libc ? address : slm_symbol_address(libdl, name);
     }
-    return ((__typeof__(&dlsym))slm_symbol_address(libc, "dlsym"))(RTLD_NEXT, name);
+    return ((__typeof__(&dlsym))slm_symbol_address(libdl, "dlsym"))(RTLD_NEXT, name);
 }

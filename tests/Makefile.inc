@@ -14,7 +14,7 @@ tests_libplain_la_CPPFLAGS = $(SUITE_FLAGS)
 
 check_LTLIBRARIES += tests/libsupport.la
 tests_libsupport_la_SOURCES = tests/support/expect.h tests/support/random.h tests/support/soak.h \
-	tests/support/hang.c tests/support/hang.h \
+	tests/support/hang.c tests/support/hang.h tests/support/libc.h \
 	tests/support/run.c tests/support/run.h tests/support/stepkill.c tests/support/stepkill.h
 tests_libsupport_la_CPPFLAGS = $(SUITE_FLAGS)
 
@@ -74,6 +74,7 @@ include tests/profile/Makefile.inc
 include tests/budget/Makefile.inc
 include tests/bench/Makefile.inc
 include tests/package/Makefile.inc
+include tests/musl/Makefile.inc
 include tests/fuzz/Makefile.inc
 
 if !HAVE_CRITERION

@@ -13,6 +13,7 @@
 
 enum { BLOCK_SIZE = 129 }; /* nginx's classes make it 256, and finer ones less */
 
+#ifdef __GLIBC__
 static const char *malloc_supplier(void)
 {
     const ElfW(Sym) *symbol = NULL;
@@ -28,6 +29,14 @@ static const char *malloc_supplier(void)
     }
     return found.dli_fname;
 }
+#else /* only our own programs run on musl */
+static const char *malloc_supplier(void)
+{
+    Dl_info found;
+
+    return dladdr(dlsym(RTLD_DEFAULT, "malloc"), &found) ? found.dli_fname : "unknown";
+}
+#endif
 
 static const char *sharing_of(uintptr_t address)
 {

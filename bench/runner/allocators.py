@@ -54,7 +54,7 @@ class Allocator:
 
     def supplied_by(self, path: str) -> bool:
         if self.library is None:
-            return Path(path).name.startswith("libc.so")
+            return Path(path).name.startswith(("libc.so", "ld-musl"))
         return Path(path).resolve() == self.library.resolve()
 
     def verify(self, record: str) -> float:

@@ -7,7 +7,8 @@ that they show if it cannot run. It raises Unavailable if the machine lacks some
 
 from collections.abc import Callable
 
-from . import budget, classes, counts, delays, dictionary, locks, memory, nginx, patterns, profiler, timing
+from . import (budget, classes, counts, delays, dictionary, locks, memory, musl, nginx, patterns,
+               profiler, timing)
 from .report import Section
 from .session import Session
 
@@ -27,6 +28,7 @@ PROBES: dict[str, Callable[[Session, Section], None]] = {
     "dict": dictionary.calls,
     "profile": profiler.measure,
     "budget": budget.cost,
+    "musl": musl.measure,
 }
 SECTIONS = list(PROBES)
-NOT_QUICK = ["no-huge-pages"]  # it has no targets
+NOT_QUICK = ["no-huge-pages", "musl"]  # they have no targets

@@ -8,8 +8,7 @@
 #define SLM_BUDGET_TABLE_H
 
 #include "os/compiler.h"
-
-#include <linux/futex.h>
+#include "os/kernel.h"
 
 #define SLM_BUDGET_MAGIC    "SLBUDG01" /* the digits are the format's version */
 #define SLM_BUDGET_ACCOUNTS 8192U

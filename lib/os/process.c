@@ -1,5 +1,6 @@
 #include "os/process.h"
 
+#include "os/kernel.h"
 #include "os/raw.h"
 #include "os/text.h"
 

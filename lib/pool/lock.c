@@ -1,5 +1,6 @@
 #include "pool/lock.h"
 
+#include "os/libc.h"
 #include "os/system.h"
 #include "pool/repair.h"
 
@@ -156,7 +157,7 @@ static bool wait_a_while(slm_pool *pool, slm_token token, unsigned milliseconds)
             stop_sleeping(pool);
             break;
         }
-        if (sem_clockwait(&pool->mutex.semaphore, CLOCK_MONOTONIC, &deadline) != 0) {
+        if (slm_semaphore_wait(&pool->mutex.semaphore, &deadline) != 0) {
             bool interrupted = errno == EINTR;
 
             stop_sleeping(pool);

@@ -1,5 +1,6 @@
 #include "zone/attach.h"
 
+#include "os/libc.h"
 #include "os/size.h"
 #include "os/system.h"
 #include "pool/walk.h"

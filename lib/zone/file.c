@@ -1,5 +1,7 @@
 #include "zone/file.h"
 
+#include "os/libc.h"
+
 #include <errno.h>
 
 static enum slm_zone_code check_trust(const slm_file_status *status, bool any_owner, slm_text *why)

@@ -1,10 +1,10 @@
 #include "zone/io.h"
 
+#include "os/kernel.h"
 #include "os/system.h"
 #include "os/text.h"
 
 #include <errno.h>
-#include <linux/magic.h>
 #include <sys/statfs.h>
 #include <sys/sysmacros.h>
 #include <sys/uio.h>

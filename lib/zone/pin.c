@@ -1,10 +1,10 @@
 #include "zone/pin.h"
 
+#include "os/kernel.h"
 #include "os/system.h"
 #include "zone/bytelock.h"
 
 #include <errno.h>
-#include <linux/aio_abi.h>
 #include <string.h>
 #include <sys/socket.h>
 

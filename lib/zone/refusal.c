@@ -1,5 +1,7 @@
 #include "zone/refusal.h"
 
+#include "os/libc.h"
+
 #include <errno.h>
 #include <string.h>
 
@@ -57,7 +59,7 @@ enum slm_zone_code slm_zone_refuse(slm_text *why, enum slm_zone_code code, const
 
 enum slm_zone_code slm_zone_failed(slm_text *why, const char *action)
 {
-    const char *meaning = strerrordesc_np(errno); /* strerror may allocate, to translate */
+    const char *meaning = slm_error_text(errno);
 
     return slm_zone_refuse(why,
                            errno == ENOSPC || errno == EDQUOT ? SLM_ZONE_NO_SPACE : SLM_ZONE_SYSTEM,

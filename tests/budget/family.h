@@ -4,6 +4,7 @@
 #define TESTS_BUDGET_FAMILY_H
 
 #include "support/expect.h"
+#include "support/libc.h"
 
 #include <stdbool.h>
 #include <stddef.h>

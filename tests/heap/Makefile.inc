@@ -15,7 +15,9 @@ tests_heap_scenario_SOURCES = tests/heap/scenarios/list.h tests/heap/scenarios/w
 	tests/heap/scenarios/limit.c tests/heap/scenarios/loading.c tests/heap/scenarios/memory.c \
 	tests/heap/scenarios/long_runs.c tests/heap/scenarios/resident.c tests/heap/scenarios/space.c \
 	tests/heap/scenarios/mistakes.c tests/heap/scenarios/model.c tests/heap/scenarios/threads.c
+if GLIBC
 tests_heap_scenario_SOURCES += tests/heap/scenarios/binding.c
+endif
 tests_heap_scenario_CPPFLAGS = $(SUITE_FLAGS)
 tests_heap_scenario_CFLAGS = $(HEAP_TEST_CFLAGS) -fPIE
 tests_heap_scenario_LDFLAGS = -pie
@@ -68,6 +70,14 @@ EXTRA_DIST += tests/heap/run-portable tests/heap/programs/linked.c tests/heap/pr
 # All that tests/heap/run-portable needs.
 .PHONY: heap-scenarios
 heap-scenarios: $(lib_LTLIBRARIES) tests/heap/scenario$(EXEEXT) $(HEAP_TEST_C_MODULES)
+
+# For run-portable --static. A weak name takes nothing from an archive, so some are asked for.
+SCENARIO_NAMES = malloc slm_heap_pool slm_pool_capacity slm_pool_check slm_pool_walk \
+	slm_pool_usable_size
+CLEANFILES += tests/heap/scenario-static
+tests/heap/scenario-static: $(tests_heap_scenario_OBJECTS) tests/libsupport.la libslabmalloc.la
+	$(AM_V_GEN)$(CC) $(CFLAGS) -static -o $@ $(tests_heap_scenario_OBJECTS) $(SCENARIO_NAMES:%=-u %) \
+		tests/.libs/libsupport.a .libs/libslabmalloc.a $(LIBS)
 
 if HAVE_CRITERION
 check_PROGRAMS += tests/heap/heap_test

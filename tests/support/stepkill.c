@@ -1,6 +1,7 @@
 #include "support/stepkill.h"
 
 #include "support/expect.h"
+#include "support/libc.h"
 
 #include <errno.h>
 #include <sched.h>
@@ -104,7 +105,7 @@ static victim start_victim(const stepkill_plan *plan)
 }
 
 /* Runs the victim to its next trap or to the call's end. Signals of its own are passed on. */
-static void resume(victim *resumed, enum __ptrace_request how)
+static void resume(victim *resumed, PTRACE_REQUEST how)
 {
     int signal = 0;
 

@@ -1,6 +1,7 @@
 /* Holders of a zone's lock whose pid misleads. Usage: deaths [SCENARIO [overlay]]; all of them by
  * default. With a second argument, named zones lie on an overlayfs. */
 #include "pool/lock.h"
+#include "support/libc.h"
 #include "support/random.h"
 #include "zone/fixture.h"
 #include "zone/header.h"

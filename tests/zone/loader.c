@@ -2,6 +2,7 @@
  * would crash in any fork handler that had stayed behind. */
 #include "slabmalloc/zone.h"
 #include "support/expect.h"
+#include "support/libc.h"
 
 #include <dlfcn.h>
 #include <sys/wait.h>
@@ -43,7 +44,9 @@ int main(int argc, char **argv)
         fork_once(library, pool);
         EXPECT(CALL(slm_pool_alloc)(pool, 100) != NULL);
         CALL(slm_zone_close)(zone);
-        EXPECT(dlclose(library) == 0 && dlopen(argv[1], RTLD_NOW | RTLD_NOLOAD) == NULL);
+        EXPECT(dlclose(library) == 0);
+        /* musl never unloads. */
+        EXPECT((dlopen(argv[1], RTLD_NOW | RTLD_NOLOAD) == NULL) == SLM_GLIBC);
         fork_once(NULL, NULL);
     }
     return 0;

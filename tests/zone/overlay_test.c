@@ -1,6 +1,7 @@
 /* Zones on overlayfs, where a mapping keeps no lock, and systems that refuse what a zone needs.
  * deaths.c has the pool's lock on overlayfs. */
 #include "heap/shared/owners.h"
+#include "support/libc.h"
 #include "support/run.h"
 #include "zone/heap.h"
 

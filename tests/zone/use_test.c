@@ -1,4 +1,5 @@
 /* Zones as they are meant to be used. */
+#include "support/libc.h"
 #include "support/run.h"
 #include "zone/fixture.h"
 

@@ -2,6 +2,7 @@
 
 #include "cli.h"
 #include "escape.h"
+#include "os/libc.h"
 #include "zone/file.h"
 
 #include <errno.h>

@@ -2,6 +2,7 @@
 
 #include "cli.h"
 #include "escape.h"
+#include "os/kernel.h"
 
 #include <errno.h>
 #include <signal.h>

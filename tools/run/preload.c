@@ -3,6 +3,8 @@
 #include "cli.h"
 #include "escape.h"
 
+#include "os/libc.h"
+
 #include <fcntl.h>
 #include <limits.h>
 #include <link.h>
@@ -146,19 +148,36 @@ static bool is_for_this_machine(const ElfW(Ehdr) * header)
                       own.e_machine == header->e_machine);
 }
 
-static bool names_a_loader(int fd, const ElfW(Ehdr) * header)
+static const char *obstacle_in_loader_name(int fd, const ElfW(Phdr) * segment)
+{
+    char name[PATH_MAX] = "";
+
+    if (pread(fd, name, slm_min(segment->p_filesz, sizeof name - 1), (off_t)segment->p_offset) <=
+            0 ||
+        (strstr(name, "ld-musl") == NULL) == SLM_GLIBC) {
+        return NULL;
+    }
+    return SLM_GLIBC
+               ? "is built for musl, so it needs a slabmalloc that is built for musl too"
+               : "is not built for musl, and this slabmalloc is; it needs one built for glibc";
+}
+
+static const char *obstacle_in_loader(int fd, const ElfW(Ehdr) * header)
 {
     ElfW(Phdr) segment;
 
     for (size_t i = 0; i < header->e_phnum; i++) {
         off_t offset = (off_t)(header->e_phoff + i * sizeof segment);
 
-        if (pread(fd, &segment, sizeof segment, offset) != (ssize_t)sizeof segment ||
-            segment.p_type == PT_INTERP) {
-            return true; /* a file that is cut short is for exec to refuse */
+        if (pread(fd, &segment, sizeof segment, offset) != (ssize_t)sizeof segment) {
+            return NULL; /* a file that is cut short is for exec to refuse */
+        }
+        if (segment.p_type == PT_INTERP) {
+            return obstacle_in_loader_name(fd, &segment);
         }
     }
-    return false;
+    return "is statically linked, so the preload cannot apply to it; link it with -lslabmalloc "
+           "instead";
 }
 
 static const char *obstacle_in_contents(int fd)
@@ -171,10 +190,7 @@ static const char *obstacle_in_contents(int fd)
     if (!is_for_this_machine(&header)) {
         return "is built for another architecture, so the preload cannot apply to it";
     }
-    return names_a_loader(fd, &header)
-               ? NULL
-               : "is statically linked, so the preload cannot apply to it; link it with "
-                 "-lslabmalloc instead";
+    return obstacle_in_loader(fd, &header);
 }
 
 static const char *obstacle_in_privileges(const char *path, mode_t mode)

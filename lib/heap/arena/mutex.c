@@ -1,9 +1,9 @@
 #include "heap/arena/mutex.h"
 
+#include "os/kernel.h"
 #include "os/raw.h"
 
 #include <errno.h>
-#include <linux/futex.h>
 
 #define LONGEST_SPIN 256U
 #define NAP_MS       5U /* a dead holder wakes nobody */

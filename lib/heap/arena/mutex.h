@@ -3,13 +3,7 @@
 #define SLM_HEAP_ARENA_MUTEX_H
 
 #include "heap/arena/arena.h"
-
-#if __has_include(<sys/single_threaded.h>)
-#include <sys/single_threaded.h>
-#define SLM_ONE_THREAD __libc_single_threaded
-#else
-#define SLM_ONE_THREAD false
-#endif
+#include "os/libc.h"
 
 bool slm_mutex_wait(slm_mutex *mutex, const slm_arena *sharing);
 void slm_mutex_wake(slm_mutex *mutex, const slm_arena *sharing);

@@ -1,12 +1,12 @@
 #include "heap/cache/pause.h"
 
 #include "heap/arena/mutex.h"
+#include "os/kernel.h"
 #include "os/raw.h"
 #include "os/text.h"
 
 #include <errno.h>
 #include <limits.h>
-#include <linux/futex.h>
 #include <string.h>
 
 #define NAP_NS          1000000L

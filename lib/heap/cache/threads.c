@@ -3,10 +3,10 @@
 #include "heap/memory/backing.h"
 #include "heap/pages/runs.h"
 #include "heap/pages/spares.h"
+#include "os/kernel.h"
 #include "os/raw.h"
 
 #include <errno.h>
-#include <linux/membarrier.h>
 #include <pthread.h>
 #include <string.h>
 

@@ -2,6 +2,7 @@
 
 #include "heap/arena/state.h"
 #include "heap/observe/gauge.h"
+#include "os/libc.h"
 #include "os/raw.h"
 #include "os/size.h"
 #include "slabmalloc/heap.h"
@@ -208,7 +209,7 @@ static void write_to_file(void)
 
         text = slm_text_in(shown, sizeof shown);
         slm_text_add_escaped(&text, name, strlen(name));
-        slm_say("SLABMALLOC_STATS: cannot write %s: %s", shown, strerrordesc_np(errno));
+        slm_say("SLABMALLOC_STATS: cannot write %s: %s", shown, slm_error_text(errno));
     }
     slm_report_write(fd >= 0 ? fd : 2, slm_heap_options.report);
     if (fd >= 0) {

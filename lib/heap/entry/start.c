@@ -11,6 +11,7 @@
 #include "heap/shared/children.h"
 #include "heap/shared/membership.h"
 #include "heap/shared/private_map.h"
+#include "os/libc.h"
 #include "os/raw.h"
 #include "os/size.h"
 
@@ -117,10 +118,15 @@ static bool open_private(slm_arena *arena, const slm_options *options)
 static void open_shared(slm_arena *arena, const slm_options *options, slm_text *error)
 {
     static slm_membership membership;
+    const char *obstacle = SLM_SHARED_HEAP_OBSTACLE;
     bool fine = options->classes == SLM_CLASSES_FINE;
     slm_zone_request request = slm_membership_request(options->shared, options->size, fine);
 
     slm_text_add(error, "SLABMALLOC_SHARED: ");
+    if (obstacle != NULL) {
+        slm_text_add(error, "%s", obstacle);
+        stop(error->buffer);
+    }
     slm_text prefix = *error;
     enum slm_zone_code code = slm_membership_join(arena, &membership, &request, false, error);
 

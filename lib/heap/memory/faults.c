@@ -1,10 +1,10 @@
 #include "heap/memory/faults.h"
 
 #include "heap/memory/space.h"
+#include "os/kernel.h"
 #include "os/raw.h"
 
 #include <errno.h>
-#include <linux/futex.h>
 
 #ifndef MADV_COLLAPSE
 #define MADV_COLLAPSE 25 /* Linux 6.1 */

@@ -1,10 +1,10 @@
 #include "heap/shared/stack.h"
 
+#include "os/libc.h"
 #include "os/raw.h"
 #include "os/text.h"
 
 #include <string.h>
-#include <ucontext.h>
 
 #define DEEPEST_CALL ((uintptr_t)64 << 10) /* under our frame: fork's calls, and a signal */
 

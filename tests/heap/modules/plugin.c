@@ -1,6 +1,8 @@
 /* A plug-in with thread-local storage, which trades blocks with libc and with its host. */
 #include "module.h"
 
+#include "support/libc.h"
+
 #include <dlfcn.h>
 #include <malloc.h>
 #include <string.h>

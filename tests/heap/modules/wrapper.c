@@ -42,15 +42,17 @@ static void *trace(const char *name)
 
 WRAP(void *, mmap, (void *at, size_t size, int access, int flags, int fd, off_t offset), at, size,
      access, flags, fd, offset)
+#ifdef __GLIBC__
+WRAP_OPEN(open64)
 WRAP(void *, mmap64, (void *at, size_t size, int access, int flags, int fd, off64_t offset), at,
      size, access, flags, fd, offset)
+#endif
 WRAP(int, munmap, (void *at, size_t size), at, size)
 WRAP(int, mprotect, (void *at, size_t size, int access), at, size, access)
 WRAP(int, madvise, (void *at, size_t size, int advice), at, size, advice)
 WRAP(ssize_t, read, (int fd, void *buffer, size_t size), fd, buffer, size)
 WRAP(int, close, (int fd), fd)
 WRAP_OPEN(open)
-WRAP_OPEN(open64)
 
 __attribute__((constructor)) static void start(void)
 {

@@ -212,8 +212,7 @@ void vast_alignments_work(void)
 void odd_alignments_follow_glibc(void)
 {
     const size_t odd[][2] = {{0, 1}, {3, 4}, {24, 32}, {100, 128}, {5000, 8192}, {65537, 131072}};
-    /* Later versions refuse such an alignment in aligned_alloc. */
-    bool lenient = !__GLIBC_PREREQ(2, 38);
+    bool lenient = !SLM_ALIGNED_ALLOC_IS_STRICT;
 
     for (size_t i = 0; i < COUNT(odd); i++) {
         size_t alignment = hide_size(odd[i][0]);

@@ -7,7 +7,7 @@
 
 #define LIMIT (256 * MIB)
 
-static void restart_under_limit(__rlimit_resource_t resource)
+static void restart_under_limit(LIMIT_RESOURCE resource)
 {
     if (!is_restarted()) {
         EXPECT(setrlimit(resource, &(struct rlimit){LIMIT, LIMIT}) == 0);

@@ -50,6 +50,7 @@ void a_full_arena_refuses_every_entry_point(void)
     void *aligned = NULL;
     chain rest = take_chain(16, SIZE_MAX);
 
+    take_chain(64, SIZE_MAX); /* musl's pthread_atfork has begun a page of these */
     for (size_t size = 32; size <= MIB; size *= 4) {
         EXPECT_REFUSED(malloc(size), ENOMEM);
         EXPECT_REFUSED(calloc(size, 1), ENOMEM);

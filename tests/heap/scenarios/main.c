@@ -2,6 +2,7 @@
 #include "scenario.h"
 
 #include <stdarg.h>
+#include <sys/auxv.h>
 
 #define RESTARTED        "HEAP_TEST_RESTARTED"
 #define EMULATED         "HEAP_TEST_EMULATED"
@@ -54,13 +55,21 @@ void announce(const char *format, ...)
     EXPECT(write(STDOUT_FILENO, line, (size_t)length) == length);
 }
 
+/* What this program cannot offer a scenario. */
+static unsigned missing(void)
+{
+    unsigned for_libc = SLM_GLIBC ? 0 : NEEDS_GLIBC | ON_SHARED;
+
+    return NEEDS_CXX | for_libc | (getauxval(AT_BASE) == 0 ? NEEDS_LOADER : 0U);
+}
+
 static void list_runs(const struct scenario *scenario, const char *classes)
 {
     const char *size = scenario->size;
 
     for (unsigned run = 0; run == 0 || run < scenario->aborts; run++) {
         for (unsigned heap = ON_PRIVATE; heap <= ON_SHARED; heap *= 2) {
-            if ((scenario->where & heap) != 0) {
+            if ((scenario->where & heap & ~missing()) != 0) {
                 printf("%s|%u|%s|%s|%s|%s|%s|%s\n", scenario->name, run,
                        heap == ON_SHARED ? "shared" : "private",
                        heap == ON_SHARED && *size == '\0' ? SHARED_SIZE : size, scenario->variables,
@@ -88,7 +97,7 @@ int main(int count, char **values)
     arguments = values;
     variant = count > 2 ? (unsigned)strtoul(values[2], NULL, 10) : 0;
     for (const struct scenario *at = scenarios; at < scenarios + COUNT(scenarios); at++) {
-        if (listing && (at->where & NEEDS_CXX) == 0) {
+        if (listing && (at->where & missing() & ~(unsigned)ON_ALL) == 0) {
             list_runs(at, "");
             if ((at->where & AND_FINE) != 0) {
                 list_runs(at, "fine");

@@ -7,9 +7,9 @@
 #include <sys/resource.h>
 #include <sys/sysinfo.h>
 
-static void set_limit(int resource, size_t bytes)
+static void set_limit(LIMIT_RESOURCE resource, size_t bytes)
 {
-    EXPECT(setrlimit((unsigned)resource, &(struct rlimit){bytes, bytes}) == 0);
+    EXPECT(setrlimit(resource, &(struct rlimit){bytes, bytes}) == 0);
 }
 
 static void *do_nothing(void *unused)
