@@ -10,10 +10,9 @@ from .samples import RSS, TIME
 from .session import Session
 
 MUSL = "musl"
-WORKLOADS = ["small-1", "small-8", "free-at-random", "server", "producer-consumer", "medium",
-             "realloc"]
-DIVISOR = 4  # musl's malloc has one lock, and takes seconds over the threaded ones
-MOST_ROUNDS = 5
+WORKLOADS = ["small-1", "small-8", "free-at-random", "server", "producer-consumer", "realloc"]
+DIVISOR = 8  # musl's malloc has one lock, and takes seconds over the threaded ones
+MOST_ROUNDS = 4
 
 
 def measure(session: Session, section: Section) -> None:
