@@ -126,7 +126,9 @@ typedef struct slm_annex {
                                the heap's own links */
 } slm_annex;
 
-#define SLM_ANNEX_NAME "slabmalloc heap"
+/* In `blank_bodies`: the pool's size is only a range of addresses, and no limit. */
+#define SLM_ANNEX_NO_SIZE 2U
+#define SLM_ANNEX_NAME    "slabmalloc heap"
 
 /* Where the pool with that header has its annex, or NULL. */
 SLM_INLINE const slm_annex *slm_annex_of(const slm_pool *header, unsigned page_shift)

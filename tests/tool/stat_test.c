@@ -106,6 +106,13 @@ Test(stat, reading_leaves_the_target_as_it_was)
     expect("slabmalloc stat --pid $PID", 0, "heap: private heap, *", "");
 }
 
+Test(stat, a_heap_without_a_size_shows_no_capacity)
+{
+    start_ready("PID", "slabmalloc run \"$TENANT\" take 7 64 wait");
+    expect("slabmalloc stat --pid $PID", 0,
+           "heap: private heap, no set size\n  used *kept for reuse*", "");
+}
+
 Test(stat, a_pool_inside_a_mapping)
 {
     start_ready("PID", "\"$TENANT\" buried take 7 64 wait");

@@ -23,6 +23,7 @@ static void read_users_figures(survey *found, const slm_view *view, slm_text *wh
 {
     if (view->has_annex) {
         found->has_heap = slm_heap_view_usage(view, &found->heap, why);
+        found->has_no_size = (view->annex.blank_bodies & SLM_ANNEX_NO_SIZE) != 0;
     } else if (found->source->kind == SUBJECT_DICT) {
         found->has_dict = read_dict_figures(found, view, why);
     }

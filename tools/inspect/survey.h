@@ -30,6 +30,7 @@ typedef struct survey {
     char fault[CLI_REASON_SIZE]; /* the first thing that did not parse, or empty */
 
     bool has_heap;
+    bool has_no_size; /* a private heap that takes what the system gives */
     slm_heap_usage heap;
     size_t class_count; /* fine ones that have pages */
     slm_heap_class classes[SLM_HEAP_MAX_CLASSES];

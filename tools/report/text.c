@@ -14,13 +14,27 @@
 void report_heading(FILE *out, const survey *found)
 {
     put_escaped(out, found->source->name, strlen(found->source->name));
-    fprintf(out, ": %s, %s\n", found->source->use, slm_size_format(found->stats.size).text);
+    fprintf(out, ": %s, %s\n", found->source->use,
+            found->has_no_size ? "no set size" : slm_size_format(found->stats.size).text);
 }
 
 /* Leaves the line open. */
 static void put_bytes(FILE *out, const char *label, size_t bytes)
 {
     fprintf(out, "  %-17s %10s %13zu", label, slm_size_format(bytes).text, bytes);
+}
+
+/* The free pages of such a heap are only addresses. */
+static void put_use(FILE *out, const survey *found)
+{
+    put_bytes(out, "used", survey_used_bytes(found));
+    fputc('\n', out);
+    put_bytes(out, "peak", found->heap.peak_bytes);
+    fputs("  in taken pages\n", out);
+    put_bytes(out, "free chunks", found->idle_bytes);
+    fputs("  each for its own size only\n", out);
+    put_bytes(out, "kept for reuse", found->heap.dirty_bytes);
+    fputs("  free, but still resident\n", out);
 }
 
 static void put_space(FILE *out, const survey *found)
@@ -131,7 +145,7 @@ void report_text(FILE *out, const survey *pools, size_t count, const budget_surv
 
         fputs(found > pools ? "\n" : "", out);
         report_heading(out, found);
-        put_space(out, found);
+        (found->has_no_size ? put_use : put_space)(out, found);
         put_classes(out, found);
         if (found->class_count > 0) {
             put_fine_classes(out, found);

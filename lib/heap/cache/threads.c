@@ -1,6 +1,7 @@
 #include "heap/cache/threads.h"
 
 #include "heap/memory/backing.h"
+#include "heap/memory/faults.h"
 #include "heap/pages/runs.h"
 #include "heap/pages/spares.h"
 #include "os/kernel.h"
@@ -334,6 +335,7 @@ void slm_threads_forget_others(bool maybe_inside)
     if (maybe_inside && slm_heap_arena.ready) {
         recover_arena(&slm_heap_arena);
     }
+    slm_faults_forget(&slm_heap_arena);
     threads.supply_count = threads.lock.word == 0 ? threads.supply_count : 0;
     threads.lock.word = 0;
     threads.idle = NULL;

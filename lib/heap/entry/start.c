@@ -108,6 +108,7 @@ static bool open_private(slm_arena *arena, const slm_options *options)
     if (!options->check) {
         slm_spare_runs_set_up(arena);
     }
+    arena->tables->annex.blank_bodies |= options->size == 0 ? SLM_ANNEX_NO_SIZE : 0;
     arena->tables->last_owner = 1;
     arena->purges = options->prefault == SLM_PREFAULT_OFF;
     slm_arena_become(arena, 1);

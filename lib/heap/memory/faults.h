@@ -16,6 +16,13 @@ bool slm_faults_differs(const uint32_t *word, uint32_t value);
  * Returns the end of the huge page that it has faulted in, or 0. */
 size_t slm_faults_look_ahead(slm_arena *arena, size_t index, size_t count, size_t free_end);
 
+/* A forked child may do quite different work, and a server has many of them. */
+SLM_INLINE void slm_faults_forget(slm_arena *arena)
+{
+    arena->faults.score = 0;
+    arena->faults.unscored[0] = arena->faults.unscored[1] = 0;
+}
+
 /* These are for pages that have just been taken, and are better called without that lock. */
 
 /* Pages that will all be written soon. */

@@ -123,7 +123,7 @@ void untouched_blocks_are_granted_as_the_kernel_grants_them(void)
             block[0] = block[size - 1] = 1;
         }
     }
-    size = sizeof(void *) == 8 ? 2 * size : SIZE_MAX - MIB;
+    size = hide_size(sizeof(void *) == 8 ? 2 * size : SIZE_MAX - MIB);
     bool granted = kernel_grants(size);
 
     EXPECT((hide(malloc(size)) != NULL) == granted);
