@@ -18,6 +18,7 @@ lib_libcore_la_SOURCES += \
 	lib/heap/memory/backing.c lib/heap/memory/backing.h \
 	lib/heap/memory/charges.c lib/heap/memory/charges.h \
 	lib/heap/memory/faults.c lib/heap/memory/faults.h \
+	lib/heap/memory/place.c lib/heap/memory/place.h \
 	lib/heap/memory/space.c lib/heap/memory/space.h \
 	lib/heap/pages/chunks.c lib/heap/pages/chunks.h \
 	lib/heap/pages/purge.c lib/heap/pages/purge.h \

@@ -4,7 +4,7 @@
 #include "heap/entry/budget.h"
 #include "heap/entry/profiler.h"
 #include "heap/memory/backing.h"
-#include "heap/memory/space.h"
+#include "heap/memory/place.h"
 #include "heap/observe/gauge.h"
 #include "heap/pages/spare_runs.h"
 #include "heap/shared/adopt.h"
@@ -80,7 +80,7 @@ static slm_reservation reserve(size_t size)
     static slm_reservation space;
 
     if (space.base == NULL) {
-        space = slm_space_reserve(size);
+        space = slm_place_reserve(size);
     }
     if (space.base == NULL) {
         refuse_size(size);
@@ -95,10 +95,10 @@ void slm_heap_reserve(size_t size)
 
 static bool open_private(slm_arena *arena, const slm_options *options)
 {
-    if (options->size == 0 && !slm_space_format_default(arena)) {
+    if (options->size == 0 && !slm_place_format_default(arena)) {
         return false;
     }
-    if (options->size != 0 && !slm_space_format(arena, reserve(options->size))) {
+    if (options->size != 0 && !slm_place_format(arena, reserve(options->size))) {
         refuse_size(options->size);
     }
     if (options->classes == SLM_CLASSES_FINE) {

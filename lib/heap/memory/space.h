@@ -11,17 +11,11 @@
 
 #include "heap/arena/arena.h"
 
-typedef struct slm_reservation {
-    void *base;    /* NULL if the system refused */
-    size_t size;   /* of the pool */
-    size_t length; /* with the tables */
-} slm_reservation;
-
-/* These three may change errno. */
-slm_reservation slm_space_reserve(size_t size);
-/* Makes an arena of a reservation, or gives that back. */
-bool slm_space_format(slm_arena *arena, slm_reservation place);
-bool slm_space_format_default(slm_arena *arena);
+/* These two are for a new arena; see place.h. The first makes whole pages writable, or sets errno.
+ * The second takes over an arena whose tables are open up to those ends, and none of its pages. */
+bool slm_space_open_range(bool reserved, uintptr_t from, uintptr_t to, int advice);
+void slm_space_begin(slm_arena *arena, bool reserved, uintptr_t descriptors_end,
+                     uintptr_t page_map_end);
 
 /* The rest need the run lock, and keep errno. */
 
