@@ -146,7 +146,8 @@ static void *find_block(request *wanted)
 {
     slm_arena *arena = &slm_heap_arena;
     unsigned size_class = wanted->size_class = class_for(arena, wanted->size);
-    bool possible = wanted->size <= arena->span;
+    bool possible =
+        wanted->size <= arena->span && (wanted->size | wanted->alignment) <= PTRDIFF_MAX;
     slm_cache *cache = slm_enter();
     bool cached = wanted->alignment == 0 && cache != &slm_common_cache;
     void *block = NULL;

@@ -43,7 +43,7 @@ static bool resize_in_place(slm_arena *arena, void *block, size_t had, size_t co
     size_t old_count = had >> arena->page_shift;
     bool resized = false;
 
-    if (count > arena->page_count - index) {
+    if (count > slm_min(arena->page_count - index, (size_t)PTRDIFF_MAX >> arena->page_shift)) {
         return false;
     }
     slm_cache *cache = slm_enter();

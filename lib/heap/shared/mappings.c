@@ -77,15 +77,33 @@ static void add(slm_mappings *mappings, slm_mapping mapping)
     }
 }
 
+/* qemu-user translates only the first file, and that is empty once the main thread has ended. */
+static bool open_maps(reader *file)
+{
+    static const char *const paths[] = {"/proc/self/maps", "/proc/thread-self/maps"};
+
+    for (size_t i = 0; i < SLM_COUNT(paths); i++) {
+        file->fd = slm_raw_open(paths[i], O_RDONLY, 0);
+        if (file->fd >= 0 && next_char(file) != '\0') {
+            file->next = 0;
+            return true;
+        }
+        if (file->fd >= 0) {
+            slm_raw_close(file->fd);
+        }
+    }
+    return false;
+}
+
 slm_mappings slm_mappings_read(const slm_arena *arena)
 {
     uintptr_t zone_base = (uintptr_t)arena->membership->zone.base;
     uintptr_t end = arena->start + arena->span;
-    reader file = {.fd = slm_raw_open("/proc/thread-self/maps", O_RDONLY, 0)};
+    reader file = {0};
     slm_mappings mappings = {0};
     slm_mapping mapping;
 
-    if (file.fd < 0) {
+    if (!open_maps(&file)) {
         return mappings;
     }
     while (next_mapping(&file, zone_base, &mapping) && mapping.from < end) {

@@ -231,7 +231,7 @@ void free_of_a_spans_other_bytes(void)
 /* Each byte of the header in turn: the two links and the bitmap's unused end. */
 void the_checker_sees_a_damaged_span(void)
 {
-    const size_t offsets[] = {0, 4, 15};
+    const size_t offsets[] = {0, 4, 7 + sizeof(uintptr_t)};
     char *block = dirty_block(4416);
     volatile char *header = block - (uintptr_t)block % page_size();
     char why[200];
