@@ -61,6 +61,9 @@ static run_options read_options(char **arguments)
     if ((asked.total != NULL) + (asked.budget != NULL) + (asked.shared != NULL) > 1) {
         cli_misuse("give only one of --total, --budget and --shared");
     }
+    if (asked.total != NULL && asked.no_inherit) {
+        cli_misuse("--no-inherit would let the programs that COMMAND starts out of --total");
+    }
     need_name("--budget", asked.budget);
     need_name("--shared", asked.shared);
     if (asked.interval != NULL && asked.profile == NULL) {
@@ -82,6 +85,9 @@ static void set_variables(const run_options *asked)
     set_if(asked->prefault || asked->lock, "SLABMALLOC_PREFAULT", asked->lock ? "lock" : "1");
     set_if(asked->check, "SLABMALLOC_CHECK", "1");
     set_if(asked->no_inherit, "SLABMALLOC_INHERIT", "0");
+    if (asked->total != NULL) {
+        unsetenv("SLABMALLOC_INHERIT");
+    }
 }
 
 static int run_main(char **arguments)

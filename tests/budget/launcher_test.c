@@ -21,6 +21,7 @@ Test(launcher, total_is_one_limit_and_leaves_nothing)
            3, "", "");
     expect_output(SEGMENT_IS_GONE, "");
     expect("slabmalloc run --total 32m --shared x true", 2, "", "*only one of*");
+    expect("slabmalloc run --total 32m --no-inherit true", 2, "", "*out of --total*");
     expect("slabmalloc run --total 0 true", 2, "", "*below the minimum*");
     expect("slabmalloc run --budget '' true", 2, "", "*empty*");
 }
@@ -58,6 +59,17 @@ Test(launcher, a_total_within_a_total_escapes_neither)
     expect_json("slabmalloc run --total 1g sh -c 'OUTER=$SLABMALLOC_BUDGET slabmalloc run "
                 "--total 16m sh -c \"slabmalloc stat --json \\$OUTER\"'",
                 ".budgets[0].used_bytes >= 16777216");
+    expect_json("slabmalloc run --total 1g sh -c 'OUTER=$SLABMALLOC_BUDGET LD_PRELOAD= slabmalloc "
+                "run --total 16m sh -c \"slabmalloc stat --json \\$OUTER\"'",
+                ".budgets[0].used_bytes >= 16777216");
+    expect_output("slabmalloc run --total 512m --size 64m slabmalloc run --total 100m true", "");
+}
+
+Test(launcher, a_signal_to_the_commands_own_group_comes_once)
+{
+    expect_output("setsid -w slabmalloc run --total 32m sh -c 'trap \"echo got\" TERM; "
+                  "for i in 1 2 3; do kill 0; sleep 0.05; done'",
+                  "got\ngot\ngot\n");
 }
 
 Test(launcher, stats_suggest_a_total_in_which_the_tree_fits)

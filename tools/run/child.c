@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -45,6 +46,39 @@ static bool reached_the_group(const siginfo_t *info)
            (info->si_signo == SIGINT || info->si_signo == SIGQUIT || info->si_signo == SIGWINCH);
 }
 
+/* 0 if it cannot be told. */
+static pid_t parent_of(pid_t pid)
+{
+    char line[256];
+    long parent = 0;
+
+    snprintf(line, sizeof line, "/proc/%ld/status", (long)pid);
+    FILE *status = fopen(line, "re");
+
+    while (status != NULL && parent == 0 && fgets(line, sizeof line, status) != NULL) {
+        parent = strncmp(line, "PPid:", 5) == 0 ? strtol(line + 5, NULL, 10) : 0;
+    }
+    if (status != NULL) {
+        fclose(status);
+    }
+    return (pid_t)parent;
+}
+
+/* A signal does not say whether it was sent to a group. But the command's own processes have no
+ * reason to single us out, so theirs come from kill(0, ...). */
+static bool came_from_within(const siginfo_t *info, pid_t keeper, pid_t command)
+{
+    pid_t sender = info->si_code == SI_USER ? info->si_pid : 0;
+
+    if (sender <= 0 || getpgid(sender) != getpgrp() || getpgid(command) != getpgrp()) {
+        return false;
+    }
+    while (sender > 1 && sender != command && sender != keeper) {
+        sender = parent_of(sender);
+    }
+    return sender > 1;
+}
+
 /* What the launcher and the keeper share. */
 typedef struct plan {
     char **command;
@@ -53,6 +87,7 @@ typedef struct plan {
     sigset_t inherited_mask;
     void (*inherited_action)(int); /* for SIGCHLD */
     _Atomic int status;            /* the command's, or -1 */
+    _Atomic pid_t command_pid;
     _Atomic bool keeper_stays;
 } plan;
 
@@ -66,12 +101,13 @@ static pid_t start_process(void)
     return child;
 }
 
-static pid_t start_command(const plan *shared)
+static pid_t start_command(plan *shared)
 {
     pid_t keeper = getpid();
     pid_t child = start_process();
 
     if (child == 0) {
+        shared->command_pid = getpid();
         prctl(PR_SET_PDEATHSIG, SIGKILL);
         if (getppid() != keeper) {
             _exit(EXIT_RUN_FAILED);
@@ -175,7 +211,8 @@ static int relay_until_exit(const plan *shared, pid_t keeper, const sigset_t *si
             if (shared->keeper_stays || waitpid(keeper, &status, WNOHANG) == keeper) {
                 return shared->status >= 0 || !WIFSIGNALED(status) ? shared->status : status;
             }
-        } else if (number > 0 && !reached_the_group(&info)) {
+        } else if (number > 0 && !reached_the_group(&info) &&
+                   !came_from_within(&info, keeper, shared->command_pid)) {
             kill(keeper, number);
         }
     }

@@ -1,8 +1,11 @@
 #include "run/tree.h"
 
+#include "budget/holder.h"
+#include "budget/member.h"
 #include "budget/name.h"
 #include "cli.h"
 #include "os/size.h"
+#include "os/system.h"
 #include "run/child.h"
 #include "run/summary.h"
 
@@ -53,19 +56,40 @@ static bool make_budget(summary_budget *budget, uint64_t size)
     return budget->table != NULL;
 }
 
+/* In an account of its own, since the keeper need not be running on the library. */
+static bool set_aside(slm_budget_table *table, uint64_t size, size_t total)
+{
+    static slm_budget_member member;
+    size_t pages = total >> slm_page_shift();
+
+    if (!slm_member_prepare(&member, table, size)) {
+        return false;
+    }
+    member.self = slm_holder_self(0); /* or joining would close the library's account */
+    slm_member_join(&member);
+    slm_member_reclaim(&member);
+    return slm_member_take(&member, pages);
+}
+
 /* A process is in one budget at most. So within another, the keeper takes the new one's whole size
- * out of that, as a block that it never touches. Where it cannot, the outer budget has to do. */
+ * out of that. Where it cannot, the outer budget has to do. One that is out of reach would only
+ * limit each program to its size. */
 static bool fits_within(const slm_segment *outer, size_t total)
 {
-    static void *volatile set_aside;
+    slm_text quiet = slm_text_in(NULL, 0);
 
-    set_aside = total < outer->size ? malloc(total) : NULL;
-    if (set_aside == NULL && total < outer->size) {
+    if (total >= outer->size) {
+        return false;
+    }
+    slm_budget_table *table = slm_segment_attach(outer, false, &quiet);
+    bool fits = table == NULL || set_aside(table, outer->size, total);
+
+    if (!fits) {
         cli_say("warning: the budget that we are in has no room for --total; the command stays in "
                 "that budget of %s",
                 slm_size_format(outer->size).text);
     }
-    return set_aside != NULL;
+    return fits;
 }
 
 static bool find_budget(tree *state)
