@@ -4,6 +4,9 @@
 #include "os/raw.h"
 
 #include <pthread.h>
+#include <time.h>
+
+#define UNBORN_SECONDS 2U
 
 /* When a thread ends or execs, the kernel looks at the futex that its robust list names as being
  * locked just then. libc uses that field only inside its calls on robust mutexes, so we can borrow
@@ -14,6 +17,8 @@ static struct {
     pthread_t thread;
     pthread_key_t key;
     bool has_key;
+    uintptr_t list_offset; /* from a thread to the list that libc gives it, or 0 */
+    bool has_libc_list;    /* for certain, and has not looked for it yet */
 } watch;
 
 static void stop_watching(void *unused)
@@ -32,10 +37,26 @@ static struct robust_list_head *find_robust_list(void)
     struct robust_list_head *list = NULL;
     size_t size = 0;
 
+    if (watch.has_libc_list) {
+        watch.has_libc_list = false;
+        return (struct robust_list_head *)((uintptr_t)pthread_self() + watch.list_offset);
+    }
     if (syscall(SYS_get_robust_list, 0, &list, &size) != 0) {
         return NULL;
     }
+    if (list != NULL && list != &spare && (uintptr_t)list - (uintptr_t)pthread_self() < 4096) {
+        watch.list_offset = (uintptr_t)list - (uintptr_t)pthread_self();
+    }
     return list != NULL || syscall(SYS_set_robust_list, &spare, sizeof spare) != 0 ? list : &spare;
+}
+
+/* glibc registers the thread's list again in the child. That saves a system call which a filter,
+ * installed since the program's start, may punish with death. */
+void slm_holder_forked(void)
+{
+#ifdef __GLIBC__
+    watch.has_libc_list = watch.list_offset != 0;
+#endif
 }
 
 /* Only the main thread has the pid as its id. If it ends before the process, the key's destructor
@@ -96,7 +117,9 @@ static bool claim_first_free(slm_budget_table *table, slm_holder self, unsigned 
             continue;
         }
         slm_table_raise(&table->accounts_used, i + 1);
-        watch_holder(&table->holders[i]);
+        if (slm_holder_pid(self) != SLM_HOLDER_UNBORN) {
+            watch_holder(&table->holders[i]);
+        }
         if (replace(&table->holders[i], seen, self | SLM_HOLDER_OPENING)) {
             *index = i;
             return true;
@@ -123,6 +146,34 @@ void slm_holder_open(slm_budget_table *table, slm_holder self, unsigned index)
     replace(&table->holders[index], self | SLM_HOLDER_OPENING, self);
 }
 
+static uint32_t seconds_now(void)
+{
+    return (uint32_t)time(NULL);
+}
+
+slm_holder slm_holder_claim_unborn(slm_budget_table *table, unsigned *index)
+{
+    slm_holder unborn = (uint64_t)seconds_now() << 32 | SLM_HOLDER_UNBORN;
+
+    return claim_first_free(table, unborn, index) ? unborn : 0;
+}
+
+bool slm_holder_take_over(slm_budget_table *table, slm_holder self, slm_holder unborn,
+                          unsigned index)
+{
+    start_watching(self);
+    if (watch.list == NULL) {
+        slm_holders_reap(table, self);
+    }
+    watch_holder(&table->holders[index]);
+    return replace(&table->holders[index], unborn, self);
+}
+
+void slm_holder_release(slm_budget_table *table, slm_holder holder, unsigned index)
+{
+    replace(&table->holders[index], holder, 0);
+}
+
 static bool is_in_sight(slm_holder holder, slm_holder self)
 {
     return slm_holder_pid(holder) != 0 && slm_holder_namespace(self) != 0 &&
@@ -131,6 +182,9 @@ static bool is_in_sight(slm_holder holder, slm_holder self)
 
 bool slm_holder_has_ended(slm_holder holder, slm_holder self)
 {
+    if (slm_holder_pid(holder) == SLM_HOLDER_UNBORN) {
+        return seconds_now() - (uint32_t)(holder >> 32) > UNBORN_SECONDS;
+    }
     return is_in_sight(holder, self) && holder != self && slm_pid_has_ended(slm_holder_pid(holder));
 }
 

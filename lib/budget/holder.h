@@ -15,6 +15,15 @@ slm_holder slm_holder_self(slm_holder parent);
 /* Takes a free account, which does not count until it is opened. False if there is none. */
 bool slm_holder_claim(slm_budget_table *table, slm_holder self, unsigned *index);
 void slm_holder_open(slm_budget_table *table, slm_holder self, unsigned index);
+/* The same claim for a child that is about to be forked. Returns its holder, or 0. Nobody learns if
+ * the child is killed before it runs, so the claim lapses after a few seconds. */
+slm_holder slm_holder_claim_unborn(slm_budget_table *table, unsigned *index);
+/* For that child. False if the claim has lapsed. */
+bool slm_holder_take_over(slm_budget_table *table, slm_holder self, slm_holder unborn,
+                          unsigned index);
+void slm_holder_release(slm_budget_table *table, slm_holder holder, unsigned index);
+/* For the child of libc's fork, before it claims anything. */
+void slm_holder_forked(void);
 /* Asks the kernel again to free the account, if a robust mutex has made it forget. */
 void slm_holder_renew(void);
 

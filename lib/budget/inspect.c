@@ -25,8 +25,8 @@ static uint64_t pages_held(const slm_account *account)
 
 static int by_age(const void *one, const void *other)
 {
-    uint32_t a = ((const slm_budget_share *)one)->account.first_id;
-    uint32_t b = ((const slm_budget_share *)other)->account.first_id;
+    uint32_t a = ((const slm_budget_share *)one)->first_id;
+    uint32_t b = ((const slm_budget_share *)other)->first_id;
 
     return (a > b) - (a < b);
 }
@@ -39,9 +39,12 @@ static void read_accounts(const slm_budget_table *table, slm_budget_usage *usage
     for (unsigned i = 0, used = slm_accounts_used(table); i < used; i++) {
         slm_holder holder = __atomic_load_n(&table->holders[i], __ATOMIC_ACQUIRE);
 
-        if (slm_holder_counts(holder) && !slm_holder_has_ended(holder, self)) {
+        if (slm_holder_counts(holder) && slm_holder_pid(holder) != SLM_HOLDER_UNBORN &&
+            !slm_holder_has_ended(holder, self)) {
             usage->shares[usage->processes++] =
-                (slm_budget_share){.pid = slm_holder_pid(holder), .account = table->accounts[i]};
+                (slm_budget_share){.pid = slm_holder_pid(holder),
+                                   .first_id = SLM_LOAD(table->accounts[i].first_id),
+                                   .index = i};
         }
     }
     qsort(usage->shares, usage->processes, sizeof *usage->shares, by_age);
@@ -54,13 +57,14 @@ void slm_budget_inspect(const slm_budget_table *table, slm_budget_usage *usage)
     usage->used_bytes = 0;
     for (slm_budget_share *share = usage->shares; share < usage->shares + usage->processes;
          share++) {
-        uint64_t peak = bytes_in(share->account.peak_pages);
+        slm_account account = table->accounts[share->index];
+        uint64_t peak = bytes_in(account.peak_pages);
 
-        memcpy(share->name, share->account.name, sizeof share->name);
-        share->bytes = bytes_in(slm_tally_add(&usage->tally, share->account.charges));
-        share->inherited_bytes = bytes_in(pages_held(&share->account)) - share->bytes;
+        memcpy(share->name, account.name, sizeof share->name);
+        share->bytes = bytes_in(slm_tally_add(&usage->tally, &account));
+        share->inherited_bytes = bytes_in(pages_held(&account)) - share->bytes;
         share->peak_bytes = peak > share->bytes ? peak : share->bytes;
-        share->refusals = share->account.refusals;
+        share->refusals = account.refusals;
         usage->used_bytes += share->bytes;
     }
     uint64_t peak = bytes_in(SLM_LOAD(table->peak_pages));
@@ -73,7 +77,7 @@ static const char *fault_in_account(const slm_budget_table *table, unsigned inde
 {
     slm_holder holder = __atomic_load_n(&table->holders[index], __ATOMIC_ACQUIRE);
 
-    if (!slm_holder_counts(holder)) {
+    if (!slm_holder_counts(holder) || slm_holder_pid(holder) == SLM_HOLDER_UNBORN) {
         return NULL;
     }
     if (slm_holder_pid(holder) > HIGHEST_PID || (holder & FUTEX_OWNER_DIED) != 0) {

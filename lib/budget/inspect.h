@@ -12,7 +12,8 @@ typedef struct slm_budget_share {
     uint64_t inherited_bytes; /* what it holds besides, which counts for an older process */
     uint64_t peak_bytes;
     uint64_t refusals;
-    slm_account account; /* as it was read */
+    uint32_t first_id;
+    unsigned index; /* of its account */
 } slm_budget_share;
 
 typedef struct slm_budget_usage {

@@ -11,6 +11,7 @@
 #define LARGEST_STEP  ((size_t)512 * 1024)
 #define IDLE_FRACTION 32U
 #define MOST_RACES    16U
+#define SPARE_CHARGES 3U /* left vacant, so that descendants can start their own */
 
 bool slm_member_prepare(slm_budget_member *member, slm_budget_table *table, uint64_t size)
 {
@@ -41,28 +42,73 @@ static void set_pages(slm_budget_member *member, unsigned charge, size_t pages)
     *place = slm_charge_make(slm_charge_id(*place), (uint32_t)pages);
 }
 
-/* The charge with the fewest pages, other than the one given. */
-static unsigned smallest_charge(const slm_budget_member *member, unsigned except)
+static unsigned current(const slm_budget_member *member)
 {
-    unsigned best = except == 0;
-
-    for (unsigned i = 0; i < SLM_ACCOUNT_CHARGES; i++) {
-        best = i != except && pages_of(member, i) < pages_of(member, best) ? i : best;
-    }
-    return best;
+    return member->label % SLM_ACCOUNT_CHARGES;
 }
 
-/* If the account is full, its two smallest charges become one. Where other processes share those,
- * the count can then be off by the smaller. */
-static void start_charge(slm_budget_member *member, size_t pages)
+static bool has_started(const slm_budget_member *member, unsigned charge)
 {
-    unsigned vacant = smallest_charge(member, SLM_ACCOUNT_CHARGES);
-    unsigned next = smallest_charge(member, vacant);
-    uint32_t id = __atomic_add_fetch(&member->table->last_id, 1, __ATOMIC_RELAXED);
+    return (member->started >> charge & 1) != 0;
+}
 
-    set_pages(member, next, pages_of(member, next) + pages_of(member, vacant));
-    member->copy.charges[vacant] = slm_charge_make(id, (uint32_t)pages);
-    member->current = vacant;
+/* For pages that no other process can have, which leave no trace in the history. */
+static void change_current(slm_budget_member *member, size_t less, size_t more)
+{
+    set_pages(member, current(member), pages_of(member, current(member)) - less + more);
+    member->copy.histories[current(member)].added += (uint32_t)(more - less);
+}
+
+static uint32_t new_id(slm_budget_member *member)
+{
+    return __atomic_add_fetch(&member->table->last_id, 1, __ATOMIC_RELAXED);
+}
+
+/* Any pages that it has stay in it, and count a second time while others have them too. */
+static void start_charge(slm_budget_member *member, unsigned charge)
+{
+    uint32_t pages = pages_of(member, charge);
+
+    member->copy.charges[charge] = slm_charge_make(new_id(member), pages);
+    member->copy.histories[charge] = (slm_history){.added = pages};
+    member->copy.checksums[charge] = 0;
+    member->started |= 1U << charge;
+    member->label += charge - current(member);
+}
+
+/* What is taken after a fork goes into a new charge, or into our last one if the account is nearly
+ * full. Charge 0 is kept for pages without a label. */
+static void choose_charge(slm_budget_member *member)
+{
+    unsigned last = current(member);
+    unsigned smallest = 1;
+    unsigned vacant = 0;
+
+    for (unsigned i = 1; i < SLM_ACCOUNT_CHARGES; i++) {
+        vacant += pages_of(member, i) == 0;
+        smallest = pages_of(member, i) < pages_of(member, smallest) ? i : smallest;
+    }
+    if (vacant > SPARE_CHARGES || !has_started(member, last)) {
+        start_charge(member, smallest);
+    } else if (pages_of(member, last) == 0 || member->copy.histories[last].freed > INT32_MAX) {
+        start_charge(member, last);
+    }
+    member->forked = false;
+}
+
+/* For pages from before the last fork. The checksum does not depend on how a range is cut up. */
+static void drop_older(slm_budget_member *member, slm_label label, size_t index, size_t pages)
+{
+    unsigned charge = label % SLM_ACCOUNT_CHARGES;
+
+    pages = slm_min(pages, pages_of(member, charge)); /* a shared arena's are in no charge */
+    set_pages(member, charge, pages_of(member, charge) - pages);
+    member->copy.checksums[charge] +=
+        (uint32_t)(slm_tally_hash(index + pages) - slm_tally_hash(index));
+    if (has_started(member, charge)) {
+        member->copy.histories[charge].freed += (uint32_t)pages;
+    }
+    member->stale += pages;
 }
 
 static bool has_account(const slm_budget_member *member)
@@ -86,27 +132,89 @@ static void open_account(slm_budget_member *member)
     errno = saved;
 }
 
-/* All charges are written each time, and a lost account is replaced, so harm that another member
- * has done does not last. The current charge goes first: pages move into it from others, and must
- * at no moment be in neither. */
+static void publish_charge(slm_account *account, const slm_account *copy, unsigned i)
+{
+    if (SLM_LOAD(account->charges[i]) != copy->charges[i] ||
+        SLM_LOAD(account->histories[i].both) != copy->histories[i].both ||
+        SLM_LOAD(account->checksums[i]) != copy->checksums[i]) {
+        __atomic_store_n(&account->charges[i], copy->charges[i], __ATOMIC_RELEASE);
+        __atomic_store_n(&account->histories[i].both, copy->histories[i].both, __ATOMIC_RELEASE);
+        __atomic_store_n(&account->checksums[i], copy->checksums[i], __ATOMIC_RELEASE);
+    }
+}
+
+/* All charges are put right each time, and a lost account is replaced, so harm that another member
+ * has done does not last. Those that grow go first: pages that move must never be in neither. */
 static void publish(slm_budget_member *member)
 {
     if (!has_account(member)) {
         open_account(member);
     }
-    for (unsigned step = 0; member->account != NULL && step < SLM_ACCOUNT_CHARGES; step++) {
-        unsigned i = (member->current + step) % SLM_ACCOUNT_CHARGES;
-
-        __atomic_store_n(&member->account->charges[i], member->copy.charges[i], __ATOMIC_RELEASE);
+    for (unsigned i = 0; member->account != NULL && i < SLM_ACCOUNT_CHARGES; i++) {
+        if (pages_of(member, i) > slm_charge_pages(SLM_LOAD(member->account->charges[i]))) {
+            publish_charge(member->account, &member->copy, i);
+        }
     }
+    for (unsigned i = 0; member->account != NULL && i < SLM_ACCOUNT_CHARGES; i++) {
+        publish_charge(member->account, &member->copy, i);
+    }
+    member->stale = 0;
     __atomic_fetch_add(&member->table->changes, 1, __ATOMIC_SEQ_CST);
+}
+
+void slm_member_begin_fork(slm_budget_member *member)
+{
+    slm_budget_table *table = member->table;
+
+    member->unborn =
+        member->account != NULL ? slm_holder_claim_unborn(table, &member->unborn_index) : 0;
+    if (member->unborn != 0) {
+        table->accounts[member->unborn_index] = member->copy;
+        slm_holder_open(table, member->unborn, member->unborn_index);
+    }
+}
+
+void slm_member_end_fork(slm_budget_member *member, bool failed)
+{
+    if (failed && member->unborn != 0) {
+        slm_holder_release(member->table, member->unborn, member->unborn_index);
+    }
+    member->unborn = 0;
+}
+
+void slm_member_forked(slm_budget_member *member)
+{
+    if (!member->forked) {
+        change_current(member, member->reserve, 0);
+        member->stale += member->reserve;
+        member->reserve = 0;
+        member->fresh = 0;
+        member->label += SLM_ACCOUNT_CHARGES;
+        member->forked = true;
+    }
+}
+
+static void open_first_account(slm_budget_member *member)
+{
+    slm_holder unborn = member->unborn;
+
+    member->unborn = 0;
+    if (unborn == 0 ||
+        !slm_holder_take_over(member->table, member->self, unborn, member->unborn_index)) {
+        open_account(member);
+        return;
+    }
+    member->account = &member->table->accounts[member->unborn_index];
+    SLM_STORE(member->account->first_id, member->copy.first_id);
+    SLM_STORE(member->account->peak_pages, 0);
+    SLM_STORE(member->account->refusals, 0);
+    publish(member);
 }
 
 void slm_member_join(slm_budget_member *member)
 {
     int saved = errno;
     slm_holder parent = member->self;
-    size_t pages = pages_of(member, member->current);
 
     member->self = slm_holder_self(parent);
     if (member->memory->joined && member->self == parent) {
@@ -115,16 +223,16 @@ void slm_member_join(slm_budget_member *member)
     }
     if (parent == 0) {
         slm_holders_forget(member->table, member->self);
+        start_charge(member, 0);
+    } else {
+        slm_member_forked(member);
+        member->started = 0;
     }
-    set_pages(member, member->current, pages - slm_min(member->reserve, pages));
-    member->fresh = 0;
-    member->reserve = 0;
-    start_charge(member, 0);
-    member->copy.first_id = slm_charge_id(member->copy.charges[member->current]);
+    member->copy.first_id = new_id(member);
     member->copy.peak_pages = 0;
     member->copy.refusals = 0;
     member->memory->joined = true;
-    open_account(member);
+    open_first_account(member);
     if (member->account == NULL) {
         slm_holders_reap(member->table, member->self);
         open_account(member);
@@ -134,11 +242,6 @@ void slm_member_join(slm_budget_member *member)
                 SLM_BUDGET_ACCOUNTS);
     }
     errno = saved;
-}
-
-void slm_member_forked(slm_budget_member *member)
-{
-    member->fresh = 0;
 }
 
 /* With `more` pages on top. */
@@ -169,8 +272,7 @@ static size_t step_of(const slm_budget_member *member)
 
 static void set_reserve(slm_budget_member *member, size_t reserve)
 {
-    set_pages(member, member->current,
-              pages_of(member, member->current) - member->reserve + reserve);
+    change_current(member, member->reserve, reserve);
     member->reserve = reserve;
     publish(member);
 }
@@ -180,7 +282,7 @@ static void note_peaks(slm_budget_member *member, uint64_t total)
     uint32_t own = 0;
 
     for (unsigned i = 0; i < SLM_ACCOUNT_CHARGES; i++) {
-        if (!slm_id_is_older(slm_charge_id(member->copy.charges[i]), member->copy.first_id)) {
+        if (has_started(member, i)) {
             own += pages_of(member, i);
         }
     }
@@ -211,12 +313,18 @@ SLM_NOINLINE static bool fill_reserve(slm_budget_member *member, size_t pages)
     if (pages > member->limit) {
         return false;
     }
+    if (member->forked) {
+        choose_charge(member);
+    }
+    if (member->stale > 0) {
+        publish(member);
+    }
     slm_holder_renew();
     for (unsigned race = 0; race < MOST_RACES; race++) {
         uint64_t planned = count_expecting(member, lacking, member->limit);
 
         if (planned > member->limit ||
-            pages_of(member, member->current) > member->limit - lacking) {
+            pages_of(member, current(member)) > member->limit - lacking) {
             return false;
         }
         size_t ahead = slm_min(step_of(member), (size_t)(member->limit - planned) / 16);
@@ -244,60 +352,58 @@ bool slm_member_take(slm_budget_member *member, size_t pages)
     return true;
 }
 
-/* The newest of the earlier charges that has pages, or the current one if none has. */
-static unsigned newest_earlier_charge(const slm_budget_member *member)
+bool slm_member_retake(slm_budget_member *member, const slm_label *labels, size_t index,
+                       size_t pages)
 {
-    const slm_charge *charges = member->copy.charges;
-    unsigned best = member->current;
+    if (member->forked) {
+        choose_charge(member);
+    }
+    slm_account before = member->copy;
+    size_t moved = 0;
 
-    for (unsigned i = 0; i < SLM_ACCOUNT_CHARGES; i++) {
-        if (i != member->current && pages_of(member, i) > 0 &&
-            (best == member->current ||
-             slm_id_is_older(slm_charge_id(charges[best]), slm_charge_id(charges[i])))) {
-            best = i;
+    for (size_t end = index + pages, alike = 0; index < end; index += alike) {
+        alike = slm_labels_alike(labels, index, end);
+        if (labels[index] != member->label) {
+            drop_older(member, labels[index], index, alike);
+            moved += alike;
         }
     }
-    return best;
+    if (moved == 0) {
+        return true;
+    }
+    change_current(member, 0, moved);
+    slm_holder_renew();
+    publish(member);
+    uint64_t total = count_expecting(member, 0, member->limit);
+
+    if (total > member->limit) {
+        member->copy = before;
+        publish(member);
+        return false;
+    }
+    member->fresh += moved;
+    note_peaks(member, total);
+    return true;
 }
 
-/* Children may still have the pages that we drop. If those are in the current charge, what we have
- * taken since moves to a new one, or it would hide behind their copies of the old. */
-static void drop_stale(slm_budget_member *member)
+void slm_member_give(slm_budget_member *member, slm_label label, size_t index, size_t pages)
 {
-    size_t own = member->fresh + member->reserve;
-
-    if (member->stale > 0 && pages_of(member, member->current) > own) {
-        set_pages(member, member->current, pages_of(member, member->current) - own);
-        start_charge(member, own);
+    if (label == member->label) {
+        pages = slm_min(pages, member->fresh);
+        member->fresh -= pages;
+        member->reserve += pages;
+    } else {
+        drop_older(member, label, index, pages);
     }
-    for (unsigned i = 0;
-         member->stale > 0 && (i = newest_earlier_charge(member)) != member->current;) {
-        size_t dropped = slm_min(member->stale, pages_of(member, i));
-
-        set_pages(member, i, pages_of(member, i) - dropped);
-        member->stale -= dropped;
-    }
-    member->stale = 0;
-}
-
-void slm_member_give(slm_budget_member *member, size_t fresh, size_t older)
-{
-    fresh = slm_min(fresh, member->fresh);
-    member->fresh -= fresh;
-    member->reserve += fresh;
-    member->stale += older;
-
     size_t step = step_of(member);
 
     if (member->reserve + member->stale > 2 * step) {
-        drop_stale(member);
         set_reserve(member, slm_min(member->reserve, step));
     }
 }
 
 void slm_member_reclaim(slm_budget_member *member)
 {
-    drop_stale(member);
     set_reserve(member, 0);
     slm_holders_reap(member->table, member->self);
 }

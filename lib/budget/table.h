@@ -12,14 +12,14 @@
 
 #define SLM_BUDGET_MAGIC    "SLBUDG01" /* the digits are the format's version */
 #define SLM_BUDGET_ACCOUNTS 8192U
-#define SLM_ACCOUNT_CHARGES 12U
+#define SLM_ACCOUNT_CHARGES 32U
 
 /* Aligned alike for 32-bit and 64-bit programs, which can share a budget. */
 typedef uint64_t slm_word64 __attribute__((aligned(8)));
 
-/* A charge is | id 32 | pages 32 |. A forked child copies its parent's charges, ids and all, and of
- * the charges with one id only the largest counts. So inherited pages count once, for as long as
- * any process has them. Ids rise with time, and wrap. */
+/* A charge is | id 32 | pages 32 |. Only the process that starts it adds pages to it. A forked
+ * child copies its parent's charges, ids and all, and each lowers its copy as it frees pages. Ids
+ * rise with time, and wrap. */
 typedef slm_word64 slm_charge;
 
 SLM_INLINE slm_charge slm_charge_make(uint32_t id, uint32_t pages)
@@ -37,16 +37,25 @@ SLM_INLINE uint32_t slm_charge_pages(slm_charge charge)
     return (uint32_t)charge;
 }
 
-SLM_INLINE bool slm_id_is_older(uint32_t id, uint32_t other)
-{
-    return (int32_t)(id - other) < 0;
-}
+/* What the process that started a charge has done with it: as of now in its own account, and as of
+ * the fork in its descendants'. All copies together have at most the highest `added` less the
+ * lowest `freed`. */
+typedef union slm_history {
+    struct {
+        uint32_t added;
+        uint32_t freed;
+    };
+    slm_word64 both;
+} slm_history;
 
 /* A holder is | pid namespace 32 | opening 1 | ended 1 | pid 30 |. Its lower half is a robust
  * futex: the kernel replaces the pid with `ended` when the process exits, is killed or execs. */
 typedef slm_word64 slm_holder;
 
 #define SLM_HOLDER_OPENING ((slm_holder)FUTEX_WAITERS) /* the account is not filled in yet */
+
+/* In place of the pid, for a child that has not run yet. The upper half is then the time. */
+#define SLM_HOLDER_UNBORN ((long)FUTEX_TID_MASK)
 
 /* 0 if the account is free. */
 SLM_INLINE long slm_holder_pid(slm_holder holder)
@@ -67,8 +76,11 @@ SLM_INLINE bool slm_holder_counts(slm_holder holder)
 
 typedef struct slm_account {
     slm_charge charges[SLM_ACCOUNT_CHARGES];
-    uint32_t first_id;   /* charges with older ids are inherited */
-    uint32_t peak_pages; /* of the others */
+    slm_history histories[SLM_ACCOUNT_CHARGES];
+    /* Of the pages that each charge has lost. Copies that agree in it have the same pages. */
+    uint32_t checksums[SLM_ACCOUNT_CHARGES];
+    uint32_t first_id;   /* tells the order in which processes joined */
+    uint32_t peak_pages; /* of the charges that this process started */
     slm_word64 refusals;
     char name[16]; /* need not end in NUL */
 } slm_account;
@@ -90,7 +102,7 @@ typedef struct slm_budget_table {
     slm_account accounts[SLM_BUDGET_ACCOUNTS];
 } slm_budget_table;
 
-_Static_assert(sizeof(slm_account) == 128 && offsetof(slm_budget_table, holders) == 128, "layout");
+_Static_assert(sizeof(slm_account) == 672 && offsetof(slm_budget_table, holders) == 128, "layout");
 
 SLM_INLINE unsigned slm_accounts_used(const slm_budget_table *table)
 {

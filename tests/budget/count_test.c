@@ -47,7 +47,7 @@ static void expect_room(size_t pages)
     slm_member_reclaim(&member);
     cr_assert(!slm_member_take(&member, pages + 1));
     cr_assert(slm_member_take(&member, pages));
-    slm_member_give(&member, pages, 0);
+    slm_member_give(&member, member.label, 0, pages);
     slm_member_reclaim(&member);
 }
 
@@ -61,32 +61,52 @@ static void expect_children_succeed(void)
 Test(count, follows_any_series_of_takes_gives_and_forks_to_the_page)
 {
     uint64_t seed = 1;
-    size_t fresh = 0;
-    size_t older = 0;
+    size_t held = 0;
+    struct {
+        slm_label label;
+        size_t pages;
+    } runs[100] = {0};
 
     for (size_t step = 0; step < soak_rounds(50000, 5000000); step++) {
         size_t pages = random_below(&seed, 1U << random_below(&seed, 16)) + 1;
-        size_t some_fresh = slm_min(pages, fresh);
-        size_t some_older = slm_min(pages / 8, older);
+        size_t i = random_below(&seed, SLM_COUNT(runs));
 
-        if (random_below(&seed, 20) == 0) {
+        if (random_below(&seed, 4) == 0) {
             slm_member_forked(&member);
-            older += fresh;
-            fresh = 0;
-        } else if (random_below(&seed, 2) == 0) {
-            slm_member_give(&member, some_fresh, some_older);
-            fresh -= some_fresh;
-            older -= some_older;
+        } else if (runs[i].pages > 0) {
+            pages = slm_min(pages, runs[i].pages);
+            slm_member_give(&member, runs[i].label, 0, pages);
+            runs[i].pages -= pages;
+            held -= pages;
         } else if (slm_member_take(&member, pages) ||
                    (slm_member_reclaim(&member), slm_member_take(&member, pages))) {
-            fresh += pages;
+            runs[i].label = member.label;
+            runs[i].pages = pages;
+            held += pages;
         } else {
-            EXPECT(fresh + older + pages > LIMIT);
+            EXPECT(held + pages > LIMIT);
         }
-        EXPECT(counted() >= fresh + older && counted() <= LIMIT);
-        EXPECT((counted() - fresh - older) << slm_page_shift() <= 1536 * 1024);
+        EXPECT(counted() >= held && counted() <= LIMIT);
+        EXPECT((counted() - held) << slm_page_shift() <= 1536 * 1024);
     }
-    expect_room(LIMIT - fresh - older);
+    expect_room(LIMIT - held);
+}
+
+Test(count, a_child_counts_before_it_runs_unless_the_fork_fails_or_it_never_does)
+{
+    for (int failed = 1; failed >= 0; failed--) {
+        cr_assert(slm_member_take(&member, 1000));
+        slm_label label = member.label;
+
+        slm_member_reclaim(&member);
+        slm_member_begin_fork(&member);
+        slm_member_end_fork(&member, failed);
+        slm_member_forked(&member);
+        slm_member_give(&member, label, 0, 1000);
+        cr_assert_eq(counted(), failed ? 0 : 1000);
+    }
+    table->holders[1] -= (uint64_t)10 << 32; /* ten seconds ago */
+    expect_room(LIMIT);
 }
 
 Test(count, racing_processes_never_hold_more_than_the_limit)
@@ -104,7 +124,7 @@ Test(count, racing_processes_never_hold_more_than_the_limit)
             if (slm_member_take(&member, pages)) {
                 EXPECT(atomic_fetch_add(held, pages) + pages <= LIMIT);
                 *held -= pages;
-                slm_member_give(&member, pages, 0);
+                slm_member_give(&member, member.label, 0, pages);
             }
         }
         _exit(0);
@@ -119,8 +139,10 @@ static void live_a_life(void *context)
     (void)context;
     slm_member_join(&member);
     EXPECT(slm_member_take(&member, 5000));
+    slm_label label = member.label;
+
     slm_member_forked(&member);
-    slm_member_give(&member, 0, 3000);
+    slm_member_give(&member, label, 0, 3000);
 }
 
 /* Nobody reaps: the kernel alone must have freed the account. */
@@ -204,6 +226,7 @@ Test(count, holds_thousands_of_processes)
     for (unsigned i = 1; i <= 4200 - real; i++) {
         table->accounts[i] = table->accounts[0];
         table->accounts[i].charges[5] = slm_charge_make(++table->last_id, 10);
+        table->accounts[i].histories[5].added = 10;
         table->holders[i] = i; /* in no known namespace, so they live */
         table->accounts_used = i + 1;
     }

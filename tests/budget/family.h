@@ -53,6 +53,12 @@ _Noreturn void exec_scenario(const char *name);
     X(inherited_pages_count_once)                                                                  \
     X(inherited_pages_earn_no_credit)                                                              \
     X(children_keep_what_the_parent_frees)                                                         \
+    X(helpers_hide_nothing)                                                                        \
+    X(workers_keep_different_blocks)                                                               \
+    X(workers_free_the_same_block)                                                                 \
+    X(parent_frees_at_once)                                                                        \
+    X(prefaulted_family)                                                                           \
+    X(filtered_fork)                                                                               \
     X(the_charge_passes_on)                                                                        \
     X(many_generations)                                                                            \
     X(raw_clone)                                                                                   \

@@ -1,6 +1,9 @@
 /* What fork does to the count. */
 #include "budget/family.h"
 
+#include <errno.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
 #include <malloc.h>
 #include <pthread.h>
 #include <sched.h>
@@ -9,6 +12,7 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
@@ -122,6 +126,118 @@ void children_keep_what_the_parent_frees(void)
         kill_child(children[i]);
     }
     EXPECT_ROOM(LIMIT);
+}
+
+void helpers_hide_nothing(void)
+{
+    for (size_t round = 1; round <= 5; round++) {
+        EXPECT(take(10) == 10);
+        kill_child(start_child(idle));
+        give_oldest(round > 1 ? 10 : 0);
+        malloc_trim(0);
+        start_child(idle);
+        EXPECT_ROOM(LIMIT - 10 * round);
+    }
+}
+
+static void *volatile quarters[4];
+static size_t kept;
+
+static void free_other_quarters(void)
+{
+    for (size_t i = 0; i < 4; i++) {
+        free(i != kept ? quarters[i] : NULL);
+    }
+    malloc_trim(0);
+}
+
+void workers_keep_different_blocks(void)
+{
+    for (size_t i = 0; i < 4; i++) {
+        quarters[i] = malloc(8 * MIB);
+    }
+    for (kept = 0; kept < 4; kept++) {
+        start_child(free_other_quarters);
+    }
+    free_other_quarters();
+    EXPECT_ROOM(LIMIT - 32);
+}
+
+static void *volatile scratch;
+
+static void free_scratch(void)
+{
+    free(scratch);
+    malloc_trim(0);
+}
+
+void workers_free_the_same_block(void)
+{
+    for (size_t round = 0; round < 26; round++) {
+        EXPECT(take(2) == 2 && (scratch = malloc(2 * MIB)) != NULL);
+        start_child(free_scratch);
+        free_scratch();
+    }
+    EXPECT_ROOM(LIMIT - 52);
+}
+
+void parent_frees_at_once(void)
+{
+    for (size_t round = 0; round < 8; round++) {
+        EXPECT((scratch = malloc(48 * MIB)) != NULL);
+        pid_t sleeper = fork();
+
+        if (sleeper == 0) {
+            pause();
+        }
+        free_scratch();
+        scratch = malloc(48 * MIB);
+        usleep(20000); /* one that is killed before it runs would count a while longer */
+        EXPECT(kill(sleeper, SIGKILL) == 0 && wait(NULL) == sleeper && scratch == NULL);
+        while (room() < LIMIT - 3) {
+            usleep(1000);
+        }
+    }
+}
+
+static void take_what_the_arena_leaves(void)
+{
+    size_t got = take(40);
+
+    EXPECT_MSG(got >= 13 && got <= 16, "it got %zu", got);
+}
+
+/* In an arena of 48 MiB. Once the child is gone, the parent needs no second copy of any page. */
+void prefaulted_family(void)
+{
+    kill_child(start_child(take_what_the_arena_leaves));
+    EXPECT(take(40) == 40);
+    give_oldest(40);
+    pid_t parent = getpid();
+
+    if (fork() == 0) { /* nor does a daemon */
+        while (getppid() == parent) {
+            usleep(1000);
+        }
+        EXPECT(take(40) == 40 && write(STDOUT_FILENO, "ok\n", 3) == 3);
+    }
+}
+
+void filtered_fork(void)
+{
+    struct sock_filter rules[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_get_robust_list, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL), BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW)};
+    struct sock_fprog filter = {sizeof rules / sizeof *rules, rules};
+
+    EXPECT(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
+#ifdef __GLIBC__
+    EXPECT(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) == 0 || errno == EINVAL);
+#else
+    (void)filter;
+#endif
+    killed_child();
 }
 
 static void fork_two_and_report_them(void)

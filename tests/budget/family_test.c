@@ -22,6 +22,11 @@ IN_BUDGET(freed_pages_go_back)
 IN_BUDGET(inherited_pages_count_once)
 IN_BUDGET(inherited_pages_earn_no_credit)
 IN_BUDGET(children_keep_what_the_parent_frees)
+IN_BUDGET(helpers_hide_nothing)
+IN_BUDGET(workers_keep_different_blocks)
+IN_BUDGET(workers_free_the_same_block)
+IN_BUDGET(parent_frees_at_once)
+IN_BUDGET(filtered_fork)
 IN_BUDGET(the_charge_passes_on)
 IN_BUDGET(many_generations)
 IN_BUDGET(raw_clone)
@@ -48,6 +53,13 @@ ON_SHARED_ARENA(forked_while_full)
 Test(family, a_scribbler_spoils_only_the_count)
 {
     expect("slabmalloc run --total 64m " FAMILY "scribbler", 0, "", "*");
+}
+
+Test(family, children_of_a_prefaulted_arena_stay_inside)
+{
+    expect_output("slabmalloc run --total 64m --size 48m --prefault " FAMILY
+                  "prefaulted_family | cat",
+                  "ok\n");
 }
 
 Test(family, fine_classes_and_checks_count_alike)

@@ -114,7 +114,7 @@ void slm_budget_hand_down(char **environment)
 
 void slm_budget_take_whole(slm_arena *arena)
 {
-    arena->charges = NULL;
+    charges.is_whole = true;
     slm_member_reclaim(&charges.member);
     if (!slm_member_take(&charges.member, arena->page_count)) {
         slm_member_count_refusal(&charges.member);

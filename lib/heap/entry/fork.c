@@ -20,6 +20,7 @@ typedef struct fork_state {
     bool shared;
     bool locked_files;
     bool blocked_signals;
+    int error;     /* the program's errno */
     sigset_t mask; /* the program's, if so */
 } fork_state;
 
@@ -94,8 +95,7 @@ static void pause_and_hold_heap(const fork_state *state)
 
 static void begin_fork(bool child_walks_files)
 {
-    fork_state state = {.interrupted = slm_self.inside};
-    int saved = errno;
+    fork_state state = {.interrupted = slm_self.inside, .error = errno};
 
     if (slm_self.forks > 0) { /* the fork that a signal has interrupted does it all */
         slm_self.forks++;
@@ -117,11 +117,11 @@ static void begin_fork(bool child_walks_files)
         copy_shared_heap(&slm_heap_arena);
     }
     if (slm_heap_arena.charges != NULL) {
-        SLM_STORE(slm_heap_arena.charges->forked, true);
+        slm_charges_begin_fork(slm_heap_arena.charges);
     }
     release_heap();
     slm_pause_make_liftable();
-    errno = saved;
+    errno = 0; /* nothing else tells the handler in the parent whether the fork has failed */
 }
 
 static void prepare(void)
@@ -151,6 +151,9 @@ static void in_parent(void)
         slm_self.forks--;
         return;
     }
+    if (slm_heap_arena.charges != NULL) {
+        slm_charges_end_fork(slm_heap_arena.charges, saved == EAGAIN || saved == ENOMEM);
+    }
     if (state.shared) {
         slm_pause_make_firm();
         hold_heap();
@@ -160,7 +163,7 @@ static void in_parent(void)
     }
     slm_pause_end();
     end_fork(&state, _IO_list_unlock);
-    errno = saved;
+    errno = saved != 0 ? saved : state.error;
 }
 
 /* Runs when this thread is outside the heap: at once, or after the interrupted work. */
@@ -207,7 +210,7 @@ static void in_child(void)
         finish_child();
     }
     end_fork(&state, _IO_list_resetlock);
-    errno = saved;
+    errno = saved != 0 ? saved : state.error;
 }
 
 void slm_fork_set_up(void)

@@ -4,69 +4,60 @@
 #include "os/raw.h"
 
 #include <errno.h>
-#include <string.h>
 
-#define LEAST_BITMAP (64 * SLM_KIB)
+#define LEAST_MAPPING (64 * SLM_KIB)
 
-typedef struct slm_fresh_pages {
+/* Pages beyond its end have the label 0. */
+typedef struct slm_page_labels {
     size_t size; /* of this mapping */
-    uintptr_t words[];
-} slm_fresh_pages;
+    slm_label of[];
+} slm_page_labels;
 
-static size_t pages_in(const slm_fresh_pages *fresh)
+static size_t pages_in(const slm_page_labels *labels)
 {
-    return fresh != NULL ? (fresh->size - sizeof *fresh) * 8 : 0;
+    return labels != NULL ? (labels->size - sizeof *labels) / sizeof *labels->of : 0;
 }
 
 /* The pointer is valid at every moment, since another thread may fork. */
-static void replace_bitmap(slm_charges *charges, slm_fresh_pages *fresh)
-{
-    slm_fresh_pages *old = __atomic_exchange_n(&charges->fresh, fresh, __ATOMIC_RELEASE);
-
-    if (old != NULL) {
-        slm_raw_munmap(old, old->size);
-    }
-}
-
-SLM_COLD static bool grow_bitmap(slm_charges *charges, size_t pages)
+SLM_COLD static bool grow_labels(slm_charges *charges, size_t pages)
 {
     int saved = errno;
-    size_t size = slm_align_up(pages / 4 + sizeof(slm_fresh_pages), LEAST_BITMAP);
-    slm_fresh_pages *fresh = slm_raw_map_blank(size, PROT_READ | PROT_WRITE);
+    size_t size = slm_align_up(2 * pages * sizeof(slm_label), LEAST_MAPPING);
+    slm_page_labels *old = charges->labels;
+    slm_page_labels *labels = slm_raw_map_blank(size, PROT_READ | PROT_WRITE);
 
-    if (fresh != NULL) {
-        if (charges->fresh != NULL) {
-            memcpy(fresh, charges->fresh, charges->fresh->size);
+    if (labels != NULL) {
+        labels->size = size;
+        for (size_t i = 0; i < pages_in(old); i++) {
+            if (old->of[i] != 0) { /* a page of zeros stays untouched */
+                labels->of[i] = old->of[i];
+            }
         }
-        fresh->size = size;
-        replace_bitmap(charges, fresh);
+        __atomic_store_n(&charges->labels, labels, __ATOMIC_RELEASE);
+        if (old != NULL) {
+            slm_raw_munmap(old, old->size);
+        }
     }
     errno = saved;
-    return fresh != NULL;
+    return labels != NULL;
 }
 
-/* Returns how many of the pages were fresh before. */
-static size_t mark(slm_fresh_pages *fresh, size_t index, size_t count, bool as_fresh)
+void slm_charges_begin_fork(slm_charges *charges)
 {
-    size_t found = 0;
+    slm_member_begin_fork(&charges->member);
+    SLM_STORE(charges->forked, true);
+}
 
-    for (size_t end = slm_min(index + count, pages_in(fresh)); index < end;) {
-        size_t bits = slm_min(SLM_WORD_BITS - index % SLM_WORD_BITS, end - index);
-        uintptr_t mask = UINTPTR_MAX >> (SLM_WORD_BITS - bits) << index % SLM_WORD_BITS;
-        uintptr_t *word = &fresh->words[index / SLM_WORD_BITS];
-        uintptr_t set = *word & mask;
-
-        found += set == mask ? bits : set != 0 ? (size_t)__builtin_popcountl(set) : 0;
-        if (as_fresh || set != 0) { /* a page of zeros stays untouched */
-            *word = as_fresh ? *word | mask : *word & ~mask;
-        }
-        index += bits;
-    }
-    return found;
+/* Another thread may have taken pages since the fork began, and the child has those too. */
+void slm_charges_end_fork(slm_charges *charges, bool failed)
+{
+    slm_member_end_fork(&charges->member, failed);
+    SLM_STORE(charges->forked, true);
 }
 
 void slm_charges_inherit(slm_charges *charges)
 {
+    slm_holder_forked();
     slm_member_join(&charges->member);
     charges->forked = true;
 }
@@ -78,9 +69,7 @@ SLM_COLD static void follow_fork(slm_charges *charges)
         slm_member_join(&charges->member);
     }
     SLM_STORE(charges->forked, false);
-    charges->has_forked = true;
     slm_member_forked(&charges->member);
-    replace_bitmap(charges, NULL);
 }
 
 SLM_INLINE slm_charges *up_to_date(const slm_arena *arena)
@@ -122,19 +111,26 @@ bool slm_charges_take(slm_arena *arena, size_t index, size_t count)
         return fits_beside_children(arena, count);
     }
     slm_charges *charges = up_to_date(arena);
-    bool taken = slm_member_take(&charges->member, count);
+    slm_budget_member *member = &charges->member;
+    bool has_forked = member->label != 0 || charges->labels != NULL;
 
-    charges->was_short |= !taken;
-    SLM_STORE(arena->idle_pages, charges->member.idle_pages);
-    if (!taken || !charges->has_forked) {
-        return taken;
-    }
-    if (index + count > pages_in(charges->fresh) && !grow_bitmap(charges, index + count)) {
-        slm_member_give(&charges->member, count, 0);
+    if (has_forked && index + count > pages_in(charges->labels) &&
+        !grow_labels(charges, index + count)) {
         return false;
     }
-    mark(charges->fresh, index, count, true);
-    return true;
+    bool taken = false;
+
+    if (charges->is_whole) {
+        taken = !has_forked || slm_member_retake(member, charges->labels->of, index, count);
+    } else {
+        taken = slm_member_take(member, count);
+        SLM_STORE(arena->idle_pages, member->idle_pages);
+    }
+    charges->was_short |= !taken;
+    for (size_t i = index; taken && has_forked && i < index + count; i++) {
+        charges->labels->of[i] = member->label;
+    }
+    return taken;
 }
 
 void slm_charges_give(slm_arena *arena, size_t index, size_t count)
@@ -144,9 +140,19 @@ void slm_charges_give(slm_arena *arena, size_t index, size_t count)
         return;
     }
     slm_charges *charges = up_to_date(arena);
-    size_t fresh = charges->has_forked ? mark(charges->fresh, index, count, false) : count;
+    size_t end = index + count;
+    size_t labelled = slm_min(end, pages_in(charges->labels));
 
-    slm_member_give(&charges->member, fresh, count - fresh);
+    if (charges->is_whole) {
+        return;
+    }
+    for (size_t alike = 0; index < labelled; index += alike) {
+        alike = slm_labels_alike(charges->labels->of, index, labelled);
+        slm_member_give(&charges->member, charges->labels->of[index], index, alike);
+    }
+    if (index < end) {
+        slm_member_give(&charges->member, 0, index, end - index);
+    }
 }
 
 void slm_charges_reclaim(slm_arena *arena)

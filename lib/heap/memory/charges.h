@@ -10,11 +10,10 @@
 
 typedef struct slm_charges {
     slm_budget_member member;
-    bool forked;     /* since the last call; a fork sets it without any lock */
-    bool has_forked; /* ever, as parent or child. Until then every page is fresh */
-    bool was_short;  /* the budget has said no since the last reclaim */
-    /* A bit for each page that was taken since the last fork, which no other process can have. */
-    struct slm_fresh_pages *fresh;
+    bool forked;                    /* since the last call; a fork sets it without any lock */
+    bool was_short;                 /* the budget has said no since the last reclaim */
+    bool is_whole;                  /* the arena is resident, so its free pages are charged too */
+    struct slm_page_labels *labels; /* NULL until a page is taken after a fork */
     struct {
         uint64_t pages;
         uint32_t changes; /* the table's, when they were counted */
@@ -30,6 +29,9 @@ void slm_charges_reclaim(slm_arena *arena);
 /* After that try has failed, or was not worth making, for `count` pages. */
 void slm_charges_count_refusal(slm_arena *arena, size_t count);
 
+/* Around a fork, in the parent. They need no lock. */
+void slm_charges_begin_fork(slm_charges *charges);
+void slm_charges_end_fork(slm_charges *charges, bool failed);
 /* In a new child, which needs no lock. */
 void slm_charges_inherit(slm_charges *charges);
 
