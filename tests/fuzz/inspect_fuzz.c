@@ -186,9 +186,9 @@ static void print_everything(const survey *found)
     picture drawing;
 
     require(out != NULL);
-    report_text(out, found, 1);
-    report_json(out, found, 1);
-    report_prometheus(out, found, 1);
+    report_text(out, found, 1, NULL);
+    report_json(out, found, 1, NULL);
+    report_prometheus(out, found, 1, NULL);
     picture_make(&drawing, found, 24);
     draw_terminal(out, &drawing, (terminal_style){.columns = 16});
     draw_svg(out, &drawing, 1);
