@@ -96,6 +96,9 @@
 #define SLM_DENSE_SCORE    32
 #define SLM_HIGHEST_SCORE  48
 #define SLM_LOWEST_SCORE   (-112)
+/* A huge page that a purge broke up is made whole when all of it is in use again, and no more of
+ * its samples than this are unwritten. The pages that were taken last always are. */
+#define SLM_MOST_UNWRITTEN 2U
 /* Bounds the time that one call spends on making a zone's huge pages, and leaves its start alone.
  */
 #define SLM_LONGEST_COLLAPSE (64 * SLM_MIB)

@@ -44,27 +44,62 @@ static bool was_written(const slm_arena *arena, size_t index)
 }
 
 /* One page of each part, at a varying place, so that no size of block lines up with the samples. */
-static void score_stretch(slm_arena *arena, size_t first)
+static bool sample_was_written(const slm_arena *arena, size_t first, size_t number)
 {
     size_t part = (SLM_HUGE_PAGE >> arena->page_shift) / SLM_PAGES_SAMPLED;
+
+    return was_written(arena, first + number * part + (number * 7 + first / 3) % part);
+}
+
+static void score_stretch(slm_arena *arena, size_t first)
+{
     int score = arena->faults.score;
 
     for (size_t i = 0; i < SLM_PAGES_SAMPLED && (i == 0 || score > SLM_LOWEST_SCORE); i++) {
-        size_t index = first + i * part + (i * 7 + first / 3) % part;
-
-        score += was_written(arena, index) ? 1 : -SLM_UNWRITTEN_COST;
+        score += sample_was_written(arena, first, i) ? 1 : -SLM_UNWRITTEN_COST;
     }
     arena->faults.score = score < SLM_HIGHEST_SCORE ? score : SLM_HIGHEST_SCORE;
 }
 
-/* The advice holds only for this one fault, so the kernel never makes a huge page on its own. */
-static void make_resident(uintptr_t from)
+/* The advice holds only for this moment, so the kernel never makes a huge page on its own. Where
+ * small pages have been, a fault gives another small one, and they have to be collapsed. */
+static void make_huge(uintptr_t from)
 {
     advise(from, from + SLM_HUGE_PAGE, MADV_HUGEPAGE);
-    if (!advise(from, from + SLM_HUGE_PAGE, MADV_POPULATE_WRITE)) {
-        *(volatile char *)from = 0;
+    *(volatile char *)from = 0; /* it is clean, and being taken */
+    if (!advise(from, from + SLM_HUGE_PAGE, MADV_COLLAPSE)) {
+        advise(from, from + SLM_HUGE_PAGE, MADV_POPULATE_WRITE);
     }
     advise(from, from + SLM_HUGE_PAGE, MADV_NOHUGEPAGE);
+}
+
+/* A purge breaks huge pages up. They are worth having again, since a small page costs a miss in the
+ * processor's TLB, but only when they would add next to nothing to what is resident. */
+void slm_faults_rejoin(const slm_arena *arena, size_t index)
+{
+    size_t count = SLM_HUGE_PAGE >> arena->page_shift;
+    size_t first = index & ~(count - 1); /* the arena's first page starts one; see place.c */
+    uintptr_t from = (uintptr_t)slm_arena_data(arena, first);
+    size_t unwritten = 0;
+
+    if (!arena->huge_pages || !arena->sparse_tables || from % SLM_HUGE_PAGE != 0 ||
+        first + count > arena->tables->annex.extent) {
+        return;
+    }
+    for (size_t page = first + count; page-- > first;) {
+        if (SLM_LOAD(arena->page_map[page]) == 0) { /* clean, or inside a long run */
+            return;
+        }
+    }
+    for (size_t i = 0; i < SLM_PAGES_SAMPLED; i++) {
+        unwritten += !sample_was_written(arena, first, i);
+        if (unwritten > SLM_MOST_UNWRITTEN) {
+            return;
+        }
+    }
+    advise(from, from + SLM_HUGE_PAGE, MADV_HUGEPAGE);
+    advise(from, from + SLM_HUGE_PAGE, MADV_COLLAPSE);
+    advise(from, from + SLM_HUGE_PAGE, arena->advice);
 }
 
 size_t slm_faults_look_ahead(slm_arena *arena, size_t index, size_t count, size_t free_end)
@@ -91,7 +126,7 @@ size_t slm_faults_look_ahead(slm_arena *arena, size_t index, size_t count, size_
         slm_space_open(arena, first, end, &(size_t){0}) != SLM_OPENED) {
         return 0;
     }
-    make_resident(from);
+    make_huge(from);
     SLM_STORE(arena->faults.resident_to, end);
     return end;
 }

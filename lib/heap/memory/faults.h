@@ -16,6 +16,9 @@ bool slm_faults_differs(const uint32_t *word, uint32_t value);
  * Returns the end of the huge page that it has faulted in, or 0. */
 size_t slm_faults_look_ahead(slm_arena *arena, size_t index, size_t count, size_t free_end);
 
+/* For a purged page that has been taken again, under the run lock. */
+void slm_faults_rejoin(const slm_arena *arena, size_t index);
+
 /* A forked child may do quite different work, and a server has many of them. */
 SLM_INLINE void slm_faults_forget(slm_arena *arena)
 {

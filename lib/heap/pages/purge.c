@@ -2,6 +2,7 @@
 
 #include "heap/arena/index.h"
 #include "heap/memory/backing.h"
+#include "heap/memory/faults.h"
 #include "heap/memory/space.h"
 
 #include <string.h>
@@ -264,6 +265,9 @@ void slm_purge_taken(slm_arena *arena, size_t index, size_t count, size_t reside
     }
     clean += mark_some_dirty(arena, index + count, slm_min(resident_end, tables->annex.extent),
                              SLM_PAGE_DIRTY, SLM_PAGE_DIRTY);
+    if (clean > 0 && arena->purge.reuse.retaken > 0) {
+        slm_faults_rejoin(arena, index);
+    }
     arena->purge.stuck = slm_min(arena->purge.stuck, 2 * tables->dirty_pages);
     arena->purge.peak = slm_max(arena->purge.peak, tables->taken_pages);
     if (!is_giant(arena, count)) {
