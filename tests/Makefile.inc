@@ -38,10 +38,17 @@ check-core:
 		check_PROGRAMS='$(filter $(CORE_FILES),$(check_PROGRAMS)) $(strip $(CORE_EXAMPLES))' \
 		check_LTLIBRARIES='$(filter $(CORE_FILES),$(check_LTLIBRARIES))'
 
-# The same suites with their repetitive tests at full length: see tests/support/soak.h.
+# `make check` leaves out the long series of kills and of damaged files, unless a pattern is set.
+LONG_TESTS = kill*/*|load/*|sharing/five_hundred*|check/random_damage*|check/truncated*
+AM_TESTS_ENVIRONMENT = export CRITERION_TEST_PATTERN="$${CRITERION_TEST_PATTERN:-!($(LONG_TESTS))}";
+.PHONY: check-all
+check-all:
+	CRITERION_TEST_PATTERN='*/*' $(MAKE) $(AM_MAKEFLAGS) check
+
+# Every test, with the repetitive ones at full length: see tests/support/soak.h.
 .PHONY: check-soak
 check-soak:
-	TEST_SOAK=1 $(MAKE) $(AM_MAKEFLAGS) check
+	TEST_SOAK=1 $(MAKE) $(AM_MAKEFLAGS) check-all
 
 # The tests of the heap's soundness, where madvise is refused and where it is ignored. Those that
 # measure memory cannot hold there.
