@@ -1,7 +1,7 @@
 /* The inspector's walk, and all that the command does with it. The input drives a pool, a heap or
  * a dictionary into some state, and then damages it, before the walk or during it. Undamaged, it
  * must be found sound; damaged, nothing may crash or hang, and the outputs must stay text. */
-/* sources: tools/cli.c tools/escape.c tools/inspect/[ds]*.c tools/inspect/picture.c */
+/* sources: tools/cli.c tools/escape.c tools/inspect/[ds]*.c tools/inspect/p[ai]*.c */
 /* sources: tools/inspect/verdict.c tools/report/[a-z]*.c */
 /* flags: -max_len=1024 */
 #include "dict/table.h"
