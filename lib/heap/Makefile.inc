@@ -21,6 +21,7 @@ lib_libcore_la_SOURCES += \
 	lib/heap/memory/place.c lib/heap/memory/place.h \
 	lib/heap/memory/space.c lib/heap/memory/space.h \
 	lib/heap/pages/chunks.c lib/heap/pages/chunks.h \
+	lib/heap/pages/dirty.c lib/heap/pages/dirty.h \
 	lib/heap/pages/purge.c lib/heap/pages/purge.h \
 	lib/heap/pages/recover.c lib/heap/pages/recover.h \
 	lib/heap/pages/run_blocks.c lib/heap/pages/run_blocks.h \

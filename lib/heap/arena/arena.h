@@ -11,6 +11,13 @@ struct slm_charges;
 struct slm_membership;
 struct slm_spare_runs;
 
+/* Frames in a row that one request has started on; see faults.h. */
+typedef struct slm_frames {
+    size_t first; /* page */
+    size_t count;
+    size_t guessed; /* so many of them were faulted in as huge pages */
+} slm_frames;
+
 typedef struct slm_arena {
     /* What free's fast path reads comes first. */
     _Alignas(SLM_CACHE_LINE) uintptr_t start;
@@ -52,15 +59,17 @@ typedef struct slm_arena {
     size_t last_step_over;
     struct {
         bool managed; /* false where all is resident already; see faults.h */
+        bool fills_long_runs;
         int score;
-        size_t
-            unscored[2]; /* the first pages of the latest stretches, which may not be written yet */
+        size_t at_risk;         /* bytes of huge pages that samples have not shown to be written */
+        slm_frames unjudged[2]; /* the latest, which may not be written yet */
         size_t resident_to;
     } faults;
     struct {
         slm_reuse reuse;
         size_t peak;   /* of the taken pages, lately */
         size_t stuck;  /* room for dirty pages that the system would not take */
+        size_t holes;  /* dirty pages in short free runs, or fewer */
         size_t purged; /* in all */
         size_t giants[SLM_GIANTS_KNOWN];
         unsigned next_giant;
@@ -129,6 +138,11 @@ SLM_INLINE size_t slm_arena_index(const slm_arena *arena, const void *pointer)
 SLM_INLINE unsigned char *slm_arena_data(const slm_arena *arena, size_t index)
 {
     return (unsigned char *)(arena->start + (index << slm_arena_shift(arena)));
+}
+
+SLM_INLINE bool slm_is_giant(const slm_arena *arena, size_t count)
+{
+    return count > SLM_GIANT_BYTES >> slm_arena_shift(arena);
 }
 
 /* How many of this process's threads have a cache of their own. */

@@ -86,23 +86,24 @@
 /* ---- Huge pages and faulting ahead ---- */
 
 #define SLM_HUGE_PAGE (2 * SLM_MIB)
-/* Of each stretch of that size, so many pages are sampled, and so many words in each. */
+/* Of each frame of that size, so many pages are sampled, and so many words in each. */
 #define SLM_PAGES_SAMPLED 16U
 #define SLM_WORDS_SAMPLED 12U
-/* A written page scores 1 and an unwritten one costs 5, so the score rises only while more than
- * five pages in six are written. It takes two full stretches to start, which keeps small programs
- * small. The lowest score lets two wrong guesses in a row be paid for by nine right ones. */
-#define SLM_UNWRITTEN_COST 5
-#define SLM_DENSE_SCORE    32
+/* A written page scores 1 and an unwritten one costs 2, and guesses need a score over 0. A page of
+ * zeros passes for unwritten, so more cannot be asked. Two empty frames undo any past. */
+#define SLM_UNWRITTEN_COST 2
 #define SLM_HIGHEST_SCORE  48
-#define SLM_LOWEST_SCORE   (-112)
-/* A huge page that a purge broke up is made whole when all of it is in use again, and no more of
- * its samples than this are unwritten. The pages that were taken last always are. */
-#define SLM_MOST_UNWRITTEN 2U
-/* Bounds the time that one call spends on making a zone's huge pages, and leaves its start alone.
+#define SLM_LOWEST_SCORE   (-16)
+/* Wrong guesses cost no more than this, plus one page for each so many that were written. */
+#define SLM_MOST_AT_RISK       (8 * SLM_MIB)
+#define SLM_WRITTEN_PER_WASTED 4U
+/* Frames count as full with so many unwritten samples: the pages that were taken last always are.
  */
+#define SLM_MOST_UNWRITTEN 2U
+/* Bounds the time that one call spends on making a zone's huge pages. */
 #define SLM_LONGEST_COLLAPSE (64 * SLM_MIB)
-#define SLM_SMALL_HEAP       (4 * SLM_MIB)
+/* A heap has no huge pages up to this size, which keeps small programs small. */
+#define SLM_SMALL_HEAP (4 * SLM_MIB)
 /* Fine classes are chosen to save memory, and below this the unused end of a huge page would take
  * back much of what they save. */
 #define SLM_SMALL_FINE_HEAP (32 * SLM_MIB)
@@ -114,6 +115,11 @@
 /* Dirty pages that the arena may keep before any reuse has shown. With the caches and the shards,
  * that stays within 16 MiB. */
 #define SLM_BASE_DIRTY_BYTES (4 * SLM_MIB)
+/* A hole is a free run shorter than this. glibc never returns one, and a purge would cost a system
+ * call for each and break up the huge pages around them. So holes do not count against what may be
+ * kept, up to this amount less what has just gone back: those of a large spike go too. */
+#define SLM_HOLE_BYTES      (128 * SLM_KIB)
+#define SLM_ALL_HOLES_BYTES (64 * SLM_MIB)
 /* Of each page that is needed again. Less than one, so that a second spike goes back as the first
  * did; more than half, so that a loop's third lap is its last to fault. */
 #define SLM_EIGHTHS_EARNED 5U
@@ -137,8 +143,8 @@
 
 /* ---- Decay ---- */
 
-/* Dirty pages that are not worth a sweep. */
-#define SLM_SWEEP_BYTES SLM_MIB
+/* Dirty pages that are not worth a sweep, nor the huge pages that it would break up. */
+#define SLM_SWEEP_BYTES (2 * SLM_MIB)
 /* A page goes when it has been free for one whole interval, so a loop that is quicker than that
  * never refaults. */
 #define SLM_SWEEP_INTERVAL_MS 2000U

@@ -12,7 +12,7 @@
 #include "heap/observe/gauge.h"
 #include "heap/observe/poison.h"
 #include "heap/observe/rounding.h"
-#include "heap/pages/purge.h"
+#include "heap/pages/dirty.h"
 #include "heap/pages/run_blocks.h"
 #include "heap/shared/late.h"
 #include "heap/shared/owners.h"
@@ -286,7 +286,7 @@ void *slm_alloc_zeroed_slowly(size_t size)
                       slm_class_has_bin(size_class) ? slm_class_size(arena, size_class)
                                                     : slm_align_up(size, arena->page_mask + 1));
     }
-    slm_purge_clear(arena, slm_arena_index(arena, block), slm_pages_for(size, arena->page_shift));
+    slm_dirty_clear(arena, slm_arena_index(arena, block), slm_pages_for(size, arena->page_shift));
     return block;
 }
 

@@ -102,6 +102,15 @@ bool slm_backing_replace(const slm_arena *arena, size_t index, size_t count)
     return replaced;
 }
 
+void slm_backing_unprotect(const slm_arena *arena, size_t index, size_t count)
+{
+    int saved = errno;
+
+    slm_raw_mprotect(slm_arena_data(arena, index), count << arena->page_shift,
+                     PROT_READ | PROT_WRITE);
+    errno = saved;
+}
+
 bool slm_backing_discard(const slm_arena *arena, size_t index, size_t count, bool by_advice)
 {
     return by_advice ? drop(slm_arena_data(arena, index), count << arena->page_shift)

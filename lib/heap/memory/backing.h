@@ -17,6 +17,8 @@ void slm_backing_touch(void *memory, size_t size, size_t page_size);
 bool slm_backing_replace(const slm_arena *arena, size_t index, size_t count);
 /* More quickly, if `by_advice`, which must be a recent answer of slm_backing_heeds_advice. */
 bool slm_backing_discard(const slm_arena *arena, size_t index, size_t count, bool by_advice);
+/* Ends any protection that the program left on pages that stay. */
+void slm_backing_unprotect(const slm_arena *arena, size_t index, size_t count);
 /* Tries MADV_DONTNEED out: an emulator or a sandbox may report success and do nothing. */
 bool slm_backing_heeds_advice(void);
 /* Zeroes part of a table, without making whole pages of it resident if that can be helped. */

@@ -43,41 +43,88 @@ static bool was_written(const slm_arena *arena, size_t index)
     return written;
 }
 
-/* One page of each part, at a varying place, so that no size of block lines up with the samples. */
-static bool sample_was_written(const slm_arena *arena, size_t first, size_t number)
+SLM_INLINE size_t frame_pages(const slm_arena *arena)
 {
-    size_t part = (SLM_HUGE_PAGE >> arena->page_shift) / SLM_PAGES_SAMPLED;
+    return SLM_HUGE_PAGE >> arena->page_shift;
+}
+
+/* One page of each part, at a varying place, so that no size of block lines up with the samples. */
+static bool sample_was_written(const slm_arena *arena, size_t first, size_t frames, size_t number)
+{
+    size_t part = frames * frame_pages(arena) / SLM_PAGES_SAMPLED;
 
     return was_written(arena, first + number * part + (number * 7 + first / 3) % part);
 }
 
-static void score_stretch(slm_arena *arena, size_t first)
+/* Samples frames that were handed out earlier. If they are `leaving`, they waste nothing more. */
+static void judge(slm_arena *arena, slm_frames *frames, bool leaving)
 {
+    int weight = frames->count > 1 ? 2 : 1;
     int score = arena->faults.score;
+    size_t written = 0;
 
-    for (size_t i = 0; i < SLM_PAGES_SAMPLED && (i == 0 || score > SLM_LOWEST_SCORE); i++) {
-        score += sample_was_written(arena, first, i) ? 1 : -SLM_UNWRITTEN_COST;
+    if (frames->count == 0) {
+        return;
     }
-    arena->faults.score = score < SLM_HIGHEST_SCORE ? score : SLM_HIGHEST_SCORE;
+    for (size_t i = 0; i < SLM_PAGES_SAMPLED; i++) {
+        bool was = sample_was_written(arena, frames->first, frames->count, i);
+
+        written += was;
+        score += was ? weight : -weight * SLM_UNWRITTEN_COST;
+        if (score <= SLM_LOWEST_SCORE && frames->guessed == 0) {
+            break;
+        }
+    }
+    size_t per_sample = SLM_HUGE_PAGE / SLM_PAGES_SAMPLED;
+    size_t repaid = frames->guessed * (leaving ? SLM_PAGES_SAMPLED : written) * per_sample +
+                    frames->count * written * per_sample / SLM_WRITTEN_PER_WASTED;
+
+    arena->faults.at_risk -= slm_min(repaid, arena->faults.at_risk);
+    arena->faults.score = score < SLM_LOWEST_SCORE    ? SLM_LOWEST_SCORE
+                          : score > SLM_HIGHEST_SCORE ? SLM_HIGHEST_SCORE
+                                                      : score;
+    if (frames->count > 1) {
+        arena->faults.fills_long_runs = written + SLM_MOST_UNWRITTEN >= SLM_PAGES_SAMPLED;
+    }
+    frames->count = 0;
+}
+
+size_t slm_faults_leaving(slm_arena *arena, size_t from, size_t to)
+{
+    for (size_t i = 0; i < SLM_COUNT(arena->faults.unjudged); i++) {
+        slm_frames *frames = &arena->faults.unjudged[i];
+
+        if (frames->first < to && from < frames->first + frames->count * frame_pages(arena)) {
+            judge(arena, frames, true);
+        }
+    }
+    if (to == arena->tables->annex.extent && to < arena->faults.resident_to &&
+        slm_space_is_open(arena, arena->faults.resident_to - 1)) {
+        to = arena->faults.resident_to;
+        SLM_STORE(arena->faults.resident_to, 0);
+    }
+    return to;
 }
 
 /* The advice holds only for this moment, so the kernel never makes a huge page on its own. Where
  * small pages have been, a fault gives another small one, and they have to be collapsed. */
-static void make_huge(uintptr_t from)
+static void make_huge(uintptr_t from, size_t size)
 {
-    advise(from, from + SLM_HUGE_PAGE, MADV_HUGEPAGE);
-    *(volatile char *)from = 0; /* it is clean, and being taken */
-    if (!advise(from, from + SLM_HUGE_PAGE, MADV_COLLAPSE)) {
-        advise(from, from + SLM_HUGE_PAGE, MADV_POPULATE_WRITE);
+    advise(from, from + size, MADV_HUGEPAGE);
+    for (uintptr_t at = from; at < from + size; at += SLM_HUGE_PAGE) {
+        *(volatile char *)at = 0; /* it is clean, and being taken */
     }
-    advise(from, from + SLM_HUGE_PAGE, MADV_NOHUGEPAGE);
+    if (!advise(from, from + size, MADV_COLLAPSE)) {
+        advise(from, from + size, MADV_POPULATE_WRITE);
+    }
+    advise(from, from + size, MADV_NOHUGEPAGE);
 }
 
 /* A purge breaks huge pages up. They are worth having again, since a small page costs a miss in the
  * processor's TLB, but only when they would add next to nothing to what is resident. */
 void slm_faults_rejoin(const slm_arena *arena, size_t index)
 {
-    size_t count = SLM_HUGE_PAGE >> arena->page_shift;
+    size_t count = frame_pages(arena);
     size_t first = index & ~(count - 1); /* the arena's first page starts one; see place.c */
     uintptr_t from = (uintptr_t)slm_arena_data(arena, first);
     size_t unwritten = 0;
@@ -92,7 +139,7 @@ void slm_faults_rejoin(const slm_arena *arena, size_t index)
         }
     }
     for (size_t i = 0; i < SLM_PAGES_SAMPLED; i++) {
-        unwritten += !sample_was_written(arena, first, i);
+        unwritten += !sample_was_written(arena, first, 1, i);
         if (unwritten > SLM_MOST_UNWRITTEN) {
             return;
         }
@@ -102,33 +149,73 @@ void slm_faults_rejoin(const slm_arena *arena, size_t index)
     advise(from, from + SLM_HUGE_PAGE, arena->advice);
 }
 
+/* Whether the frame at `first` is untouched, as far as its first page tells. */
+SLM_INLINE bool is_untouched(const slm_arena *arena, size_t first)
+{
+    return first + frame_pages(arena) != arena->faults.resident_to &&
+           (arena->page_map[first] & SLM_PAGE_DIRTY) == 0;
+}
+
+/* The first untouched frames in a row that start in those pages, and end by `free_end`. */
+static slm_frames untouched_frames(const slm_arena *arena, size_t from, size_t to, size_t free_end)
+{
+    size_t step = frame_pages(arena);
+    uintptr_t start = slm_align_up((uintptr_t)slm_arena_data(arena, from), SLM_HUGE_PAGE);
+    slm_frames frames = {0};
+
+    for (size_t at = slm_arena_index(arena, (void *)start); at < to && at + step <= free_end;
+         at += step) {
+        if (is_untouched(arena, at)) {
+            frames.first = frames.count++ == 0 ? at : frames.first;
+        } else if (frames.count > 0) {
+            break;
+        }
+    }
+    return frames;
+}
+
+/* How many of the frames are worth a huge page, on the evidence so far. */
+static size_t frames_to_guess(const slm_arena *arena, const slm_frames *frames)
+{
+    size_t small = slm_tables_are_fine(arena->tables) ? SLM_SMALL_FINE_HEAP : SLM_SMALL_HEAP;
+
+    if (arena->faults.score <= 0 ||
+        slm_max(frames->first, arena->tables->annex.extent) < small >> arena->page_shift) {
+        return 0;
+    }
+    return slm_min(arena->faults.fills_long_runs ? frames->count : 1,
+                   (SLM_MOST_AT_RISK - arena->faults.at_risk) / SLM_HUGE_PAGE);
+}
+
 size_t slm_faults_look_ahead(slm_arena *arena, size_t index, size_t count, size_t free_end)
 {
-    uintptr_t from = slm_align_up((uintptr_t)slm_arena_data(arena, index), SLM_HUGE_PAGE);
-    size_t first = slm_arena_index(arena, (void *)from);
-    size_t end = first + (SLM_HUGE_PAGE >> arena->page_shift);
-    size_t *unscored = arena->faults.unscored;
+    slm_frames *unjudged = arena->faults.unjudged;
 
-    if (first >= index + count || end > free_end || end == arena->faults.resident_to ||
-        !arena->faults.managed || !arena->huge_pages || !arena->sparse_tables ||
-        arena->advice == MADV_HUGEPAGE || (arena->page_map[first] & SLM_PAGE_DIRTY) != 0) {
+    if (!arena->faults.managed || !arena->huge_pages || !arena->sparse_tables ||
+        arena->advice == MADV_HUGEPAGE || slm_is_giant(arena, count)) {
         return 0;
     }
-    if (slm_tables_are_fine(arena->tables) && first < SLM_SMALL_FINE_HEAP >> arena->page_shift) {
+    slm_frames frames = untouched_frames(arena, index, index + count, free_end);
+
+    if (frames.count == 0) {
         return 0;
     }
-    if (unscored[0] != 0) {
-        score_stretch(arena, unscored[0]);
+    judge(arena, &unjudged[0], false);
+    if (unjudged[1].count > 1) { /* a long run is usually written before the next is taken */
+        judge(arena, &unjudged[1], false);
     }
-    unscored[0] = unscored[1];
-    unscored[1] = first;
-    if (arena->faults.score < SLM_DENSE_SCORE ||
-        slm_space_open(arena, first, end, &(size_t){0}) != SLM_OPENED) {
-        return 0;
+    size_t guess = frames_to_guess(arena, &frames);
+    size_t end = frames.first + guess * frame_pages(arena);
+
+    if (guess > 0 && slm_space_open(arena, frames.first, end, &(size_t){0}) == SLM_OPENED) {
+        frames.guessed = guess;
+        arena->faults.at_risk += guess * SLM_HUGE_PAGE;
+        make_huge((uintptr_t)slm_arena_data(arena, frames.first), guess * SLM_HUGE_PAGE);
+        SLM_STORE(arena->faults.resident_to, end);
     }
-    make_huge(from);
-    SLM_STORE(arena->faults.resident_to, end);
-    return end;
+    unjudged[0] = unjudged[1];
+    unjudged[1] = frames;
+    return frames.guessed > 0 ? end : 0;
 }
 
 /* A zone's memory is committed already, so there huge pages waste nothing; but the kernel makes

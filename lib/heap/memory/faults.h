@@ -1,9 +1,11 @@
 /* Fewer page faults, without making pages resident that the program never touches.
  *
  * Pages of chunks are always written, so they are faulted in by the batch. Of runs nothing is known
- * in advance. So as a private arena hands out untouched memory, it samples the stretches that it
- * handed out just before. While nearly all of their pages have been written, it faults in the next
- * stretch as one huge page. Nothing here changes errno. */
+ * in advance. So as a private arena hands out untouched frames, it samples those that it handed out
+ * just before. While most of their pages have been written, it faults in the next as a huge page.
+ * Each such guess is at risk until samples show it written, and only so much may be at risk.
+ *
+ * A frame is the aligned 2 MiB that a huge page would take. Nothing here changes errno. */
 #ifndef SLM_HEAP_MEMORY_FAULTS_H
 #define SLM_HEAP_MEMORY_FAULTS_H
 
@@ -13,8 +15,12 @@
 bool slm_faults_differs(const uint32_t *word, uint32_t value);
 
 /* For pages that are about to be cut from a free run that ends at `free_end`, under the run lock.
- * Returns the end of the huge page that it has faulted in, or 0. */
+ * Returns the end of the huge pages that it has faulted in, or 0. */
 size_t slm_faults_look_ahead(slm_arena *arena, size_t index, size_t count, size_t free_end);
+
+/* For free pages that are about to be purged, under the run lock. Returns where the purge should
+ * end: a huge page can reach past the arena's extent. */
+size_t slm_faults_leaving(slm_arena *arena, size_t from, size_t to);
 
 /* For a purged page that has been taken again, under the run lock. */
 void slm_faults_rejoin(const slm_arena *arena, size_t index);
@@ -23,7 +29,8 @@ void slm_faults_rejoin(const slm_arena *arena, size_t index);
 SLM_INLINE void slm_faults_forget(slm_arena *arena)
 {
     arena->faults.score = 0;
-    arena->faults.unscored[0] = arena->faults.unscored[1] = 0;
+    arena->faults.unjudged[0].count = arena->faults.unjudged[1].count = 0;
+    arena->faults.at_risk = 0;
 }
 
 /* These are for pages that have just been taken, and are better called without that lock. */

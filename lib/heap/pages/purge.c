@@ -1,165 +1,20 @@
 #include "heap/pages/purge.h"
 
-#include "heap/arena/index.h"
 #include "heap/memory/backing.h"
 #include "heap/memory/faults.h"
-#include "heap/memory/space.h"
+#include "heap/pages/dirty.h"
 
 #include <string.h>
-
-/* The page map is searched in groups of entries, and one bit says whether a group may have dirty
- * free pages. So the untouched parts of a long run cost neither time nor resident entries. Groups
- * that are far apart share a bit. */
-#define GROUP      512U
-#define GROUP_BITS 32768U
-/* A loop of a fixed length gets vector instructions at -O2. */
-#define AT_ONCE 16U
-
-/* Of the one arena in a process that purges. */
-static uintptr_t dirty_groups[GROUP_BITS / SLM_WORD_BITS];
-
-SLM_INLINE bool may_be_dirty(size_t group)
-{
-    return (dirty_groups[group % GROUP_BITS / SLM_WORD_BITS] >> group % SLM_WORD_BITS & 1) != 0;
-}
-
-SLM_INLINE void flag_groups(size_t from, size_t to)
-{
-    for (size_t group = from / GROUP; group * GROUP < to; group++) {
-        dirty_groups[group % GROUP_BITS / SLM_WORD_BITS] |= (uintptr_t)1 << group % SLM_WORD_BITS;
-    }
-}
 
 SLM_INLINE size_t pages_in(const slm_arena *arena, size_t bytes)
 {
     return bytes >> slm_arena_shift(arena);
 }
 
-SLM_INLINE bool is_giant(const slm_arena *arena, size_t count)
-{
-    return count > pages_in(arena, SLM_GIANT_BYTES);
-}
-
 size_t slm_purge_allowance(const slm_arena *arena)
 {
     return slm_min(pages_in(arena, SLM_BASE_DIRTY_BYTES) + SLM_LOAD(arena->purge.reuse.allowed),
                    SLM_LOAD(arena->idle_pages));
-}
-
-/* One pass over the dirty pages, from the highest down, since runs are cut from the low end. */
-typedef struct pass {
-    slm_entry wanted; /* the flag of the pages that are to go */
-    size_t most;
-    size_t purged;
-    size_t from; /* pages that have been found, and may yet join others */
-    size_t to;
-    bool asked;
-    bool by_advice;
-} pass;
-
-/* The descriptors inside a free run are blank, so whole pages of them can go too. */
-static void drop_descriptors(const slm_arena *arena, size_t from, size_t to, bool by_advice)
-{
-    uintptr_t first = slm_align_up((uintptr_t)&arena->pages[from + 1], arena->page_mask + 1);
-    uintptr_t end = slm_align_down((uintptr_t)&arena->pages[to - 1], arena->page_mask + 1);
-
-    if (by_advice && first < end) {
-        slm_backing_clear_table(arena, (void *)first, end - first, true);
-    }
-}
-
-/* Pages that stay behind keep their dirty flag, so calloc still clears them. */
-static void purge_found(slm_arena *arena, pass *work)
-{
-    size_t count = work->to - work->from;
-
-    if (count == 0) {
-        return;
-    }
-    work->by_advice = work->asked ? work->by_advice : slm_backing_heeds_advice();
-    work->asked = true;
-    if (slm_backing_discard(arena, work->from, count, work->by_advice)) {
-        memset(&arena->page_map[work->from], 0, count * sizeof(slm_entry));
-        drop_descriptors(arena, work->from, work->to, work->by_advice);
-        arena->tables->dirty_pages -= count;
-        work->purged += count;
-    } else {
-        flag_groups(work->from, work->to);
-    }
-    work->to = work->from;
-}
-
-/* Entries of pages in use change under other locks, but never have the flag of a free page. */
-static void search_group(slm_arena *arena, pass *work, size_t from, size_t to)
-{
-    for (size_t index = to; index-- > from;) {
-        slm_entry entry = SLM_LOAD(arena->page_map[index]);
-
-        if ((entry & SLM_PAGE_FREED) == 0) {
-            continue;
-        }
-        if ((entry & work->wanted) == 0 || work->purged + work->to - work->from >= work->most) {
-            arena->page_map[index] = entry | (work->wanted & SLM_PAGE_AGED);
-            flag_groups(index, index + 1);
-            continue;
-        }
-        if (index + 1 != work->from) {
-            purge_found(arena, work);
-            work->to = index + 1;
-        }
-        work->from = index;
-    }
-}
-
-static size_t purge(slm_arena *arena, slm_entry wanted, size_t most)
-{
-    size_t extent = arena->tables->annex.extent;
-    size_t words = slm_min(extent / GROUP / SLM_WORD_BITS + 1, SLM_COUNT(dirty_groups));
-    pass work = {.wanted = wanted, .most = most};
-
-    for (size_t word = words; word-- > 0;) {
-        for (uintptr_t left = dirty_groups[word]; left != 0 && work.purged < most;) {
-            unsigned bit = slm_high_bit(left);
-
-            left ^= (uintptr_t)1 << bit;
-            dirty_groups[word] &= ~((uintptr_t)1 << bit);
-            for (size_t from = (word * SLM_WORD_BITS + bit) * GROUP; from < extent;
-                 from += (size_t)GROUP * GROUP_BITS) {
-                search_group(arena, &work, from, slm_min(from + GROUP, extent));
-            }
-        }
-    }
-    purge_found(arena, &work);
-    arena->purge.purged += work.purged;
-    return work.purged;
-}
-
-static void unmap_if_clean(slm_arena *arena, size_t from, size_t to, size_t least)
-{
-    size_t used_end = slm_min(to, arena->tables->annex.extent);
-
-    for (size_t at = from; arena->tables->dirty_pages > 0 && at < used_end; at++) {
-        if (!may_be_dirty(at / GROUP)) {
-            at |= GROUP - 1;
-        } else if (arena->page_map[at] != 0) {
-            slm_space_close(arena, from, at, least);
-            from = at + 1;
-        }
-    }
-    slm_space_close(arena, from, to, least);
-}
-
-static void unmap_long_runs(slm_arena *arena, size_t least)
-{
-    const slm_page *head = arena->grows ? slm_index_next_shorter(arena->pool, NULL) : NULL;
-
-    for (unsigned left = SLM_MOST_UNMAPPED; left > 0 && head != NULL && head->slab >= least;
-         left--) {
-        size_t index = (size_t)(head - arena->pages);
-
-        unmap_if_clean(arena, index, index + head->slab, least);
-        head = slm_index_next_shorter(arena->pool, head);
-    }
 }
 
 static bool has_recurred(const slm_arena *arena, size_t count)
@@ -172,105 +27,72 @@ static bool has_recurred(const slm_arena *arena, size_t count)
     return false;
 }
 
-/* Returns how many of the pages were dirty. */
-SLM_INLINE uint32_t set_used(slm_entry *entries, size_t count, slm_entry clean)
+SLM_INLINE size_t if_hole(const slm_arena *arena, size_t length)
 {
-    uint32_t dirty = 0;
-
-    for (size_t i = 0; i < count; i++) {
-        slm_entry kept = entries[i] & (SLM_PAGE_DIRTY | SLM_PAGE_POISONED);
-
-        dirty += kept != 0;
-        entries[i] = kept != 0 ? kept : clean;
-    }
-    return dirty;
+    return length < pages_in(arena, SLM_HOLE_BYTES) ? length : 0;
 }
 
-static size_t mark_used(slm_arena *arena, size_t index, size_t count)
+/* A budget's allowance covers the holes too. */
+static bool keeps_too_much(slm_arena *arena)
 {
-    slm_entry clean = arena->knows_zero ? SLM_PAGE_DIRTY | SLM_PAGE_FRESH : SLM_PAGE_DIRTY;
-    size_t dirty = 0;
+    size_t dirty = arena->tables->dirty_pages;
+    size_t all = pages_in(arena, SLM_ALL_HOLES_BYTES);
 
-    for (size_t from = index, end = index + count, to = 0; from < end; from = to) {
-        slm_entry *entries = &arena->page_map[from];
+    arena->purge.holes = slm_min(arena->purge.holes, dirty);
+    size_t holes = slm_min(arena->purge.holes, all - slm_min(arena->purge.reuse.given, all));
 
-        to = slm_min((from | (GROUP - 1)) + 1, end);
-        if (from == index || count <= GROUP || !arena->sparse_tables || !arena->purges ||
-            may_be_dirty(from / GROUP)) {
-            dirty += set_used(entries, (to - from) % AT_ONCE, clean);
-            for (size_t i = (to - from) % AT_ONCE; i < to - from; i += AT_ONCE) {
-                dirty += set_used(entries + i, AT_ONCE, clean);
-            }
-        }
-    }
-    arena->tables->dirty_pages -= dirty;
-    return dirty;
+    return dirty > slm_min(slm_purge_allowance(arena) + holes, SLM_LOAD(arena->idle_pages)) +
+                       arena->purge.stuck;
 }
 
-SLM_INLINE void set_all(slm_entry *entries, size_t count, slm_entry entry)
+static void give_back(slm_arena *arena, enum slm_reach reach)
 {
-    for (size_t i = 0; i < count; i++) {
-        entries[i] = entry;
-    }
-}
-
-static void mark_dirty(slm_arena *arena, size_t index, size_t count, slm_entry flags)
-{
-    slm_entry *entries = &arena->page_map[index];
-
-    flags |= SLM_PAGE_DIRTY | SLM_PAGE_FREED;
-    set_all(entries, count % AT_ONCE, flags);
-    for (size_t i = count % AT_ONCE; i < count; i += AT_ONCE) {
-        set_all(entries + i, AT_ONCE, flags);
-    }
-    if (arena->purges) {
-        flag_groups(index, index + count);
-    }
-    arena->tables->dirty_pages += count;
-}
-
-/* Marks the pages for which `entry & test` is not `clean`, clears the others' entries, and returns
- * how many became dirty. */
-static size_t mark_some_dirty(slm_arena *arena, size_t from, size_t to, slm_entry test,
-                              slm_entry clean)
-{
-    size_t before = arena->tables->dirty_pages;
-
-    for (size_t index = from; index < to; index++) {
-        if ((arena->page_map[index] & test) != clean) {
-            mark_dirty(arena, index, 1, 0);
-        } else if (clean == SLM_PAGE_FRESH) {
-            SLM_STORE(arena->page_map[index], 0);
-        }
-    }
-    return arena->tables->dirty_pages - before;
+    slm_reuse_gave(&arena->purge.reuse, slm_dirty_purge(arena, SLM_PAGE_FREED, SIZE_MAX, reach));
+    arena->purge.peak =
+        arena->tables->taken_pages + arena->tables->dirty_pages + arena->purge.reuse.given;
 }
 
 /* Pages that the system would not take, such as locked ones, are not tried again at each free. */
 void slm_purge_kept(slm_arena *arena)
 {
-    slm_reuse_gave(&arena->purge.reuse, purge(arena, SLM_PAGE_FREED, SIZE_MAX));
+    give_back(arena, SLM_ANY_PAGES);
     arena->purge.stuck = 2 * arena->tables->dirty_pages;
-    arena->purge.peak = arena->tables->taken_pages + arena->purge.reuse.given;
 }
 
-void slm_purge_taken(slm_arena *arena, size_t index, size_t count, size_t resident_end)
+/* Dirty pages that no request fits in go before they add much to the peak. */
+static void limit_peak(slm_arena *arena)
 {
     const slm_tables *tables = arena->tables;
-    size_t dirty = mark_used(arena, index, count);
+    size_t most = arena->purge.peak + arena->purge.reuse.allowed / SLM_PEAK_SHARE +
+                  pages_in(arena, SLM_BASE_DIRTY_BYTES) + arena->purge.stuck;
+
+    for (enum slm_reach reach = SLM_FREE_FRAMES;
+         reach <= SLM_ANY_PAGES && tables->taken_pages + tables->dirty_pages > most; reach++) {
+        size_t excess = tables->taken_pages + tables->dirty_pages - most;
+
+        slm_dirty_purge(arena, SLM_PAGE_FREED, excess + pages_in(arena, SLM_HUGE_PAGE), reach);
+    }
+}
+
+void slm_purge_taken(slm_arena *arena, size_t index, size_t count, size_t free_length,
+                     size_t resident_end)
+{
+    const slm_tables *tables = arena->tables;
+    size_t dirty = slm_dirty_take(arena, index, count);
     size_t clean = count - dirty;
 
     if (!arena->purges) {
         return;
     }
-    clean += mark_some_dirty(arena, index + count, slm_min(resident_end, tables->annex.extent),
-                             SLM_PAGE_DIRTY, SLM_PAGE_DIRTY);
+    clean += slm_dirty_mark_some(arena, index + count, slm_min(resident_end, tables->annex.extent),
+                                 SLM_PAGE_DIRTY, SLM_PAGE_DIRTY);
     if (clean > 0 && arena->purge.reuse.retaken > 0) {
         slm_faults_rejoin(arena, index);
     }
+    arena->purge.holes -= slm_min(arena->purge.holes, slm_min(if_hole(arena, free_length), dirty));
     arena->purge.stuck = slm_min(arena->purge.stuck, 2 * tables->dirty_pages);
     arena->purge.peak = slm_max(arena->purge.peak, tables->taken_pages);
-    if (!is_giant(arena, count)) {
+    if (!slm_is_giant(arena, count)) {
         slm_reuse_took(&arena->purge.reuse, clean);
     } else if (has_recurred(arena, count)) {
         arena->purge.reuse.given = slm_max(arena->purge.reuse.given, clean);
@@ -281,37 +103,35 @@ void slm_purge_taken(slm_arena *arena, size_t index, size_t count, size_t reside
         }
         slm_purge_kept(arena);
     }
-    size_t resident = tables->taken_pages + tables->dirty_pages;
-    size_t most = arena->purge.peak + arena->purge.reuse.allowed / SLM_PEAK_SHARE +
-                  pages_in(arena, SLM_BASE_DIRTY_BYTES) + arena->purge.stuck;
-
-    if (clean > 0 && resident > most) {
-        purge(arena, SLM_PAGE_FREED, resident - most + pages_in(arena, SLM_HUGE_PAGE));
+    if (clean > 0) {
+        limit_peak(arena);
     }
 }
 
-/* Returns whether the pages went, without ever having been marked one by one. */
+/* Returns whether the pages went. glibc unmaps a long run, so a program may leave a guard page in
+ * one; that protection ends here too. */
 static bool purge_at_once(slm_arena *arena, size_t index, size_t count, slm_entry head)
 {
     bool emptied = (head & SLM_PAGE_EMPTIED) == SLM_PAGE_EMPTIED;
-    bool new_giant = !emptied && is_giant(arena, count) && !has_recurred(arena, count);
+    bool giant = slm_is_giant(arena, count);
+    bool new_giant = giant && !emptied && !has_recurred(arena, count);
     bool too_long = count > slm_purge_allowance(arena);
 
     if (new_giant) {
         arena->purge.giants[arena->purge.next_giant++ % SLM_GIANTS_KNOWN] = count;
     }
-    if (!(new_giant || too_long || (head & SLM_PAGE_MOVED) != 0) ||
-        !slm_backing_replace(arena, index, count)) {
+    if (!new_giant && !(giant && too_long) && (head & SLM_PAGE_MOVED) == 0) {
+        if (too_long) {
+            slm_backing_unprotect(arena, index, count);
+        }
         return false;
     }
-    bool by_advice = count > GROUP && slm_backing_heeds_advice();
-
-    slm_backing_clear_table(arena, &arena->page_map[index], count * sizeof(slm_entry), by_advice);
-    drop_descriptors(arena, index, index + count, by_advice);
+    if (!slm_dirty_purge_run(arena, index, count)) {
+        return false;
+    }
     if (!emptied) {
         slm_reuse_gave(&arena->purge.reuse, new_giant ? 0 : count);
     }
-    arena->purge.purged += count;
     arena->purge.to_unmap = true;
     return true;
 }
@@ -319,35 +139,34 @@ static bool purge_at_once(slm_arena *arena, size_t index, size_t count, slm_entr
 void slm_purge_freed(slm_arena *arena, size_t index, size_t count, slm_entry head, slm_entry flags)
 {
     if (flags == SLM_PAGE_FRESH) {
-        mark_some_dirty(arena, index, index + count, SLM_PAGE_FRESH, SLM_PAGE_FRESH);
+        slm_dirty_mark_some(arena, index, index + count, SLM_PAGE_FRESH, SLM_PAGE_FRESH);
     } else if (!arena->purges || flags != 0 || !purge_at_once(arena, index, count, head)) {
-        mark_dirty(arena, index, count, flags);
+        slm_dirty_mark(arena, index, count, flags);
     }
 }
 
-void slm_purge_assume_dirty(slm_arena *arena, size_t from, size_t to)
-{
-    for (size_t index = from; index < to; index++) {
-        arena->page_map[index] = 0;
-        if (slm_space_is_open(arena, index)) {
-            mark_dirty(arena, index, 1, 0);
-        }
-    }
-}
-
-void slm_purge_if_due(slm_arena *arena)
+void slm_purge_if_due(slm_arena *arena, size_t left, size_t count, size_t right)
 {
     if (!arena->purges) {
         return;
     }
+    if (if_hole(arena, left + count + right) != 0) {
+        arena->purge.holes += count;
+    } else {
+        arena->purge.holes -=
+            slm_min(arena->purge.holes, if_hole(arena, left) + if_hole(arena, right));
+    }
     slm_reuse_holds(&arena->purge.reuse, arena->tables->dirty_pages);
-    if (arena->tables->dirty_pages > slm_purge_allowance(arena) + arena->purge.stuck) {
-        slm_purge_kept(arena);
+    if (keeps_too_much(arena)) {
+        give_back(arena, SLM_FREE_FRAMES);
+        if (keeps_too_much(arena)) {
+            slm_purge_kept(arena);
+        }
         arena->purge.to_unmap = true;
     }
     if (arena->purge.to_unmap) {
         arena->purge.to_unmap = false;
-        unmap_long_runs(arena, pages_in(arena, SLM_UNMAP_BYTES));
+        slm_dirty_unmap_clean_runs(arena, pages_in(arena, SLM_UNMAP_BYTES));
     }
     if (arena->purge.reuse.gave || arena->tables->dirty_pages > pages_in(arena, SLM_SWEEP_BYTES)) {
         SLM_STORE(arena->needs_sweep, true);
@@ -357,13 +176,16 @@ void slm_purge_if_due(slm_arena *arena)
 bool slm_purge_sweep(slm_arena *arena, bool was_idle)
 {
     slm_reuse *reuse = &arena->purge.reuse;
-    size_t unused = purge(arena, was_idle ? SLM_PAGE_FREED : SLM_PAGE_AGED, SIZE_MAX);
+    bool is_little = arena->tables->dirty_pages <= pages_in(arena, SLM_SWEEP_BYTES);
+    size_t unused = slm_dirty_purge(arena, was_idle ? SLM_PAGE_FREED : SLM_PAGE_AGED, SIZE_MAX,
+                                    is_little && !was_idle ? SLM_FREE_FRAMES : SLM_ANY_PAGES);
 
     if (was_idle) {
         *reuse = (slm_reuse){0};
     }
     if (unused > 0) {
-        unmap_long_runs(arena, pages_in(arena, SLM_UNMAP_BYTES));
+        arena->purge.holes -= slm_min(arena->purge.holes, unused);
+        slm_dirty_unmap_clean_runs(arena, pages_in(arena, SLM_UNMAP_BYTES));
     }
     bool has_evidence = slm_reuse_age(reuse, arena->tables->dirty_pages, unused);
 
@@ -378,32 +200,8 @@ bool slm_purge_sweep(slm_arena *arena, bool was_idle)
 void slm_purge_all(slm_arena *arena)
 {
     if (arena->purges) {
-        purge(arena, SLM_PAGE_FREED, SIZE_MAX);
+        slm_dirty_purge(arena, SLM_PAGE_FREED, SIZE_MAX, SLM_ANY_PAGES);
         arena->purge.reuse = (slm_reuse){0};
-        unmap_long_runs(arena, pages_in(arena, SLM_HUGE_PAGE));
-    }
-}
-
-SLM_INLINE bool may_hold_data(const slm_arena *arena, size_t index)
-{
-    slm_entry entry = SLM_LOAD(arena->page_map[index]);
-
-    return (entry & SLM_PAGE_FRESH) == 0 &&
-           ((entry & SLM_PAGE_DIRTY) != 0 || !arena->sparse_tables);
-}
-
-/* Programs count on a giant calloc to cost only the pages that they touch. */
-void slm_purge_clear(const slm_arena *arena, size_t index, size_t count)
-{
-    if (arena->purges && is_giant(arena, count) && slm_backing_replace(arena, index, count)) {
-        return;
-    }
-    for (size_t end = index + count; index < end; index++) {
-        size_t from = index;
-
-        while (index < end && may_hold_data(arena, index)) {
-            index++;
-        }
-        memset(slm_arena_data(arena, from), 0, (index - from) << arena->page_shift);
+        slm_dirty_unmap_clean_runs(arena, pages_in(arena, SLM_HUGE_PAGE));
     }
 }

@@ -3,7 +3,7 @@
 #include "heap/arena/index.h"
 #include "heap/arena/span.h"
 #include "heap/observe/poison.h"
-#include "heap/pages/purge.h"
+#include "heap/pages/dirty.h"
 #include "heap/pages/runs.h"
 #include "heap/pages/shard.h"
 #include "heap/pages/spare_runs.h"
@@ -19,7 +19,7 @@ static void rebuild_free_run(slm_arena *arena, size_t from, size_t to)
     }
     slm_run_blank(&arena->pages[from], written - from);
     if (arena->sparse_tables) {
-        slm_purge_assume_dirty(arena, from, slm_min(to, arena->tables->annex.extent));
+        slm_dirty_assume(arena, from, slm_min(to, arena->tables->annex.extent));
     }
     for (size_t index = from; !arena->sparse_tables && index < written; index++) {
         arena->page_map[index] &=

@@ -100,7 +100,8 @@ static enum carving carve(slm_arena *arena, slm_page *head, size_t skip, size_t 
         }
         return opened;
     }
-    size_t resident_end = slm_faults_look_ahead(arena, index, count, index - skip + head->slab);
+    size_t length = head->slab;
+    size_t resident_end = slm_faults_look_ahead(arena, index, count, index - skip + length);
 
     split(arena, head, skip, count);
     slm_owner_add_section(arena, owner, index);
@@ -108,7 +109,7 @@ static enum carving carve(slm_arena *arena, slm_page *head, size_t skip, size_t 
     owner->peak_pages = slm_max(owner->peak_pages, owner->pages);
     tables->taken_pages += count;
     tables->peak_pages = slm_max(tables->peak_pages, tables->taken_pages);
-    slm_purge_taken(arena, index, count, resident_end);
+    slm_purge_taken(arena, index, count, length, resident_end);
     if (SLM_UNLIKELY(slm_heap_gauge != NULL)) {
         slm_gauge_raise(arena);
     }
@@ -241,22 +242,21 @@ static void release(slm_arena *arena, slm_entry entry, size_t index, size_t coun
     }
     arena->pool->free_pages += count;
 
-    if (joins_right) {
-        slm_page *right = head + count;
+    size_t left = 0;
+    size_t right = 0;
 
-        slm_index_remove(arena->pool, right);
-        count += right->slab;
-        slm_run_blank(right, 1);
+    if (joins_right) {
+        slm_index_remove(arena->pool, head + count);
+        right = head[count].slab;
+        slm_run_blank(head + count, 1);
     }
     if (joins_left) {
-        slm_page *left = head[-1].slab == 0 ? slm_page_prev(head - 1) : head - 1;
-
-        slm_index_remove(arena->pool, left);
-        count += left->slab;
-        head = left;
+        head = head[-1].slab == 0 ? slm_page_prev(head - 1) : head - 1;
+        slm_index_remove(arena->pool, head);
+        left = head->slab;
     }
-    slm_index_add(arena->pool, head, count);
-    slm_purge_if_due(arena);
+    slm_index_add(arena->pool, head, left + count + right);
+    slm_purge_if_due(arena, left, count, right);
 }
 
 void slm_runs_give(slm_arena *arena, size_t index, size_t count, slm_entry flags)
