@@ -43,7 +43,7 @@
 /* A zone's pages are resident anyway, and each miss there takes the run lock. */
 #define SLM_ZONE_RUN_FACTOR 4U
 /* Calls that the remainder serves between two slow paths, which look at the clock. */
-#define SLM_REMAINDER_PERIOD 64U
+#define SLM_REMAINDER_PERIOD 256U
 /* Misses at which a bin could not grow, before all bins are halved so that busy ones can. */
 #define SLM_MOST_DENIALS 256U
 

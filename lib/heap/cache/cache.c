@@ -352,7 +352,7 @@ bool slm_cache_put_long(slm_cache *cache, void *block, size_t length)
         large->remainder.room = slm_min(slm_spare_runs_allowance(arena, cache->shard.number),
                                         SLM_LONGEST_SPARE_BYTES >> arena->page_shift);
     }
-    if (slm_remainder_merge(&large->remainder, arena, index, length)) {
+    if (slm_remainder_merge(&large->remainder, arena, index)) {
         return true;
     }
     if ((arena->page_map[index] & SLM_PAGE_MOVED) != 0 || !slm_large_wants(large, arena, length) ||

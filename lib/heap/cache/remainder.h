@@ -10,66 +10,67 @@
 
 typedef struct slm_remainder {
     size_t first;
+    size_t room; /* the most pages that it may have */
     size_t pages;
-    size_t room;   /* the most pages that it may have */
-    size_t latest; /* the first page of the thread's latest long run */
 } slm_remainder;
 
-/* Returns NULL if the remainder is too short. */
-SLM_INLINE void *slm_remainder_cut(slm_remainder *remainder, slm_arena *arena, size_t count)
+/* Both of these are hits in the cache, so they write only what changes: descriptors inside a long
+ * run are blank, and those at its ends have no links. */
+
+/* For a long run that is no longer than the remainder. */
+SLM_INLINE void *slm_remainder_cut(slm_remainder *remainder, const slm_arena *arena, size_t count)
 {
     size_t index = remainder->first;
+    size_t rest = remainder->pages - count;
+    slm_entry *entries = &arena->page_map[index];
+    slm_page *head = &arena->pages[index];
+    slm_entry entry = *entries;
 
-    if (count > remainder->pages) {
-        return NULL;
-    }
-    slm_entry entry = arena->page_map[index];
-
-    remainder->latest = index;
-    remainder->first += count;
-    remainder->pages -= count;
-    if (remainder->pages > 0) {
-        SLM_STORE(arena->page_map[index + count], entry);
-        arena->pages[index + count] = (slm_page){.slab = remainder->pages | SLM_RUN_TAKEN};
-        slm_runs_mark_last(arena, index, count);
+    remainder->first = index + count;
+    remainder->pages = rest;
+    if (SLM_LIKELY(rest > 0)) {
+        SLM_STORE(entries[count], entry);
+        head[count].slab = rest | SLM_RUN_TAKEN;
+        head[count - 1].slab = SLM_RUN_BODY;
+        SLM_STORE(entries[count - 1], SLM_PAGE_DIRTY | SLM_PAGE_LAST);
         slm_order_stores();
-        arena->pages[index].slab = count | SLM_RUN_TAKEN;
+        head->slab = count | SLM_RUN_TAKEN;
     }
-    SLM_STORE(arena->page_map[index], entry & ~SLM_PAGE_CACHED);
+    SLM_STORE(*entries, entry & ~SLM_PAGE_CACHED);
     return slm_arena_data(arena, index);
 }
 
-/* Takes a long run that is being freed, if it touches the remainder or may start one. */
-SLM_INLINE bool slm_remainder_merge(slm_remainder *remainder, slm_arena *arena, size_t index,
-                                    size_t count)
+/* Takes a long run that is being freed, if it ends where the remainder starts. */
+SLM_INLINE bool slm_remainder_merge(slm_remainder *remainder, const slm_arena *arena, size_t index)
 {
+    slm_entry *entries = &arena->page_map[index];
+    slm_page *head = &arena->pages[index];
+    size_t count = slm_run_length(head);
     size_t pages = remainder->pages;
-    size_t first = pages > 0 ? slm_min(remainder->first, index) : index;
-    size_t joint = slm_max(remainder->first, index);
-    bool suits = pages > 0 ? index + count == remainder->first || remainder->first + pages == index
-                           : index == remainder->latest;
 
-    if (!suits || pages + count > remainder->room ||
-        (arena->page_map[index] & SLM_PAGE_MOVED) != 0) {
+    if (SLM_UNLIKELY(index + count != remainder->first || pages + count > remainder->room ||
+                     (*entries & SLM_PAGE_MOVED) != 0)) {
         return false;
     }
-    SLM_STORE(arena->page_map[first],
-              (arena->page_map[first] & ~SLM_PAGE_FLAGS) | SLM_PAGE_DIRTY | SLM_PAGE_CACHED);
-    remainder->first = first;
-    remainder->pages += count;
-    if (pages > 0) {
-        arena->pages[first].slab = remainder->pages | SLM_RUN_TAKEN;
+    SLM_STORE(*entries, (*entries & ~SLM_PAGE_FLAGS) | SLM_PAGE_DIRTY | SLM_PAGE_CACHED);
+    remainder->first = index;
+    remainder->pages = pages + count;
+    if (SLM_LIKELY(pages > 0)) {
+        head->slab = (pages + count) | SLM_RUN_TAKEN;
         slm_order_stores();
-        if (joint - 1 > first) {
-            slm_runs_erase(arena, joint - 1);
-        }
-        if (joint + 1 < first + remainder->pages) {
-            slm_runs_erase(arena, joint);
-        } else {
-            slm_runs_mark_last(arena, first, remainder->pages);
-        }
+        SLM_STORE(entries[count - 1], SLM_PAGE_DIRTY);
+        SLM_STORE(entries[count], pages > 1 ? SLM_PAGE_DIRTY : SLM_PAGE_DIRTY | SLM_PAGE_LAST);
+        slm_order_stores();
+        head[count - 1].slab = 0;
+        head[count].slab = pages > 1 ? 0 : SLM_RUN_BODY;
     }
     return true;
+}
+
+/* Lets the run that ends at `end` start a remainder when it is freed, if there is none. */
+SLM_INLINE void slm_remainder_follow(slm_remainder *remainder, size_t end)
+{
+    remainder->first = remainder->pages == 0 ? end : remainder->first;
 }
 
 SLM_INLINE void slm_remainder_free(slm_remainder *remainder, slm_arena *arena)

@@ -84,6 +84,39 @@ SLM_INLINE void slm_leave(slm_cache *cache)
     }
 }
 
+/* The same bracket for a hit in the thread's own cache, which makes no call and so needs no stack
+ * frame. It fails where slm_enter would wait. After it, slm_paused must be asked. */
+SLM_INLINE bool slm_threads_begin_hit(slm_cache *cache)
+{
+    if (SLM_UNLIKELY(slm_self.inside)) {
+        return false;
+    }
+    slm_self.inside = true;
+    atomic_signal_fence(memory_order_seq_cst);
+    if (SLM_ONE_THREAD || SLM_LIKELY(slm_mutex_try(&cache->lock, NULL))) {
+        return true;
+    }
+    slm_self.inside = false;
+    return false;
+}
+
+/* If this fails, or in its place, the next function must be called. */
+SLM_INLINE bool slm_threads_end_hit(slm_cache *cache)
+{
+    if (SLM_UNLIKELY(!slm_mutex_unlock_if_unwanted(&cache->lock))) {
+        return false;
+    }
+    atomic_signal_fence(memory_order_seq_cst);
+    slm_self.inside = false;
+    atomic_signal_fence(memory_order_seq_cst);
+    return SLM_LIKELY(slm_self.after_work == NULL);
+}
+
+SLM_INLINE void slm_threads_end_hit_slowly(void)
+{
+    slm_self.inside ? slm_threads_go_outside(&slm_self.cache->lock) : slm_threads_catch_up();
+}
+
 /* Keeps every other thread of this process off the arena. The caller must not be inside
  * slm_enter, but may enter afterwards, and may call this again. */
 void slm_threads_lock_all(void);

@@ -180,7 +180,9 @@ static void *find_block(request *wanted)
         block = take_run(arena, &cache->shard, wanted);
     }
     if (size_class == SLM_CLASS_LONG_RUN && block != NULL) {
-        cache->large.remainder.latest = slm_arena_index(arena, block);
+        slm_remainder_follow(&cache->large.remainder,
+                             slm_arena_index(arena, block) +
+                                 slm_pages_for(wanted->size, arena->page_shift));
     }
     if (block != NULL) {
         slm_sparse_watch(cache, block, wanted->size, wanted->zeroed);
@@ -225,37 +227,45 @@ SLM_INLINE bool pop_any_size(size_t size, void **block)
     return slm_cache_pop(slm_self.cache, class_for(&slm_heap_arena, size), block);
 }
 
-/* The cache hit for a long run. The common cache has no remainder. */
-SLM_INLINE void *cut_from_remainder(size_t size)
-{
-    slm_arena *arena = &slm_heap_arena;
-    slm_cache *cache = slm_self.cache;
-    size_t count = slm_pages_for(size, slm_arena_shift(arena));
-
-    if (count <= SLM_SHORT_RUN || count > SLM_LOAD(cache->large.remainder.pages) ||
-        cache->large.requests == SLM_REMAINDER_PERIOD || slm_profiler_is_active()) {
-        return NULL;
-    }
-    slm_enter();
-    void *block = slm_remainder_cut(&cache->large.remainder, arena, count);
-
-    cache->large.requests += block != NULL;
-    slm_leave(cache);
-    return block;
-}
-
 SLM_NOINLINE static void *serve_plainly(size_t size)
 {
     return serve(&(request){.size = size});
+}
+
+SLM_COLD static void *end_hit_and_serve(void *block, size_t size)
+{
+    slm_threads_end_hit_slowly();
+    return block != NULL ? block : serve_plainly(size);
+}
+
+/* The cache hit for a long run. The common cache has no remainder. */
+SLM_NOINLINE static void *cut_from_remainder(size_t size)
+{
+    const slm_arena *arena = &slm_heap_arena;
+    slm_cache *cache = slm_self.cache;
+    slm_large_cache *large = &cache->large;
+    size_t count = ((size - 1) >> slm_arena_shift(arena)) + 1;
+
+    if (SLM_UNLIKELY(count > SLM_LOAD(large->remainder.pages) ||
+                     large->requests == SLM_REMAINDER_PERIOD || slm_profiler_is_active() ||
+                     !slm_threads_begin_hit(cache))) {
+        return serve_plainly(size);
+    }
+    if (SLM_UNLIKELY(slm_paused() || count > large->remainder.pages)) {
+        return end_hit_and_serve(NULL, size);
+    }
+    void *block = slm_remainder_cut(&large->remainder, arena, count);
+
+    large->requests++;
+    return slm_threads_end_hit(cache) ? block : end_hit_and_serve(block, size);
 }
 
 void *slm_alloc_slowly(size_t size)
 {
     void *block = NULL;
 
-    if (size > (size_t)SLM_SHORT_RUN << SLM_MIN_PAGE_SHIFT &&
-        (block = cut_from_remainder(size)) != NULL) {
-        return block;
+    if (size > (size_t)SLM_SHORT_RUN << slm_arena_shift(&slm_heap_arena)) {
+        return cut_from_remainder(size);
     }
     return pop_any_size(size, &block) ? block : serve_plainly(size);
 }

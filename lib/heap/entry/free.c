@@ -161,28 +161,10 @@ SLM_INLINE bool push_from_span(const slm_arena *arena, void *block)
            *slm_mark_in(block) != mark && slm_cache_push(slm_self.cache, size_class, block, mark);
 }
 
-/* The cache hit for a long run. Only a thread of a private arena has room for a remainder. */
-SLM_INLINE bool merge_into_remainder(slm_arena *arena, void *block)
+SLM_NOINLINE static void judge_and_free(void *block)
 {
-    const slm_entry relevant = 0xffff | SLM_PAGE_CACHED | SLM_PAGE_WATCHED;
-    size_t index = slm_arena_index(arena, block);
-    slm_cache *cache = slm_self.cache;
-
-    if ((SLM_LOAD(arena->page_map[index]) & relevant) != (arena->tag | SLM_CLASS_LONG_RUN) ||
-        ((uintptr_t)block & arena->page_mask) != 0 || SLM_LOAD(cache->large.remainder.room) == 0) {
-        return false;
-    }
-    slm_enter();
-    bool merged = slm_remainder_merge(&cache->large.remainder, arena, index,
-                                      slm_run_length(&arena->pages[index]));
-
-    slm_leave(cache);
-    return merged;
-}
-
-SLM_NOINLINE static void judge_and_free(slm_arena *arena, void *block, bool opened)
-{
-    slm_entry entry = opened ? slm_entry_of(arena, block) : 0;
+    slm_arena *arena = &slm_heap_arena;
+    slm_entry entry = slm_arena_has_opened(arena, block) ? slm_entry_of(arena, block) : 0;
     unsigned size_class = slm_entry_class(entry);
     size_t size = 0;
     enum slm_verdict verdict = slm_judge(block, &size);
@@ -214,13 +196,49 @@ SLM_NOINLINE static void judge_and_free(slm_arena *arena, void *block, bool open
     slm_decay(cache, false);
 }
 
+SLM_NOINLINE static void push_or_free(void *block)
+{
+    const slm_arena *arena = &slm_heap_arena;
+
+    if (arena->classes.longest_span <= 1 || !slm_arena_has_opened(arena, block) ||
+        !push_from_span(arena, block)) {
+        judge_and_free(block);
+    }
+}
+
+SLM_NOINLINE static void end_hit_and_free(void *block)
+{
+    slm_threads_end_hit_slowly();
+    if (block != NULL) {
+        judge_and_free(block);
+    }
+}
+
+/* The cache hit for a long run. Only a thread of a private arena has room for a remainder. */
+SLM_INLINE void merge_into_remainder(const slm_arena *arena, void *block, size_t index)
+{
+    slm_cache *cache = slm_self.cache;
+    slm_remainder *remainder = &cache->large.remainder;
+
+    if (SLM_UNLIKELY(SLM_LOAD(remainder->room) == 0 || !slm_threads_begin_hit(cache))) {
+        judge_and_free(block);
+    } else if (SLM_UNLIKELY(slm_paused() || !slm_remainder_merge(remainder, arena, index))) {
+        end_hit_and_free(block);
+    } else if (SLM_UNLIKELY(!slm_threads_end_hit(cache))) {
+        end_hit_and_free(NULL);
+    }
+}
+
 void slm_free_slowly(void *block)
 {
-    slm_arena *arena = &slm_heap_arena;
-    bool opened = slm_arena_has_opened(arena, block);
+    const slm_entry relevant = 0xffff | SLM_PAGE_CACHED | SLM_PAGE_WATCHED;
+    const slm_arena *arena = &slm_heap_arena;
+    size_t index = slm_arena_index(arena, block);
 
-    if (!opened || !(merge_into_remainder(arena, block) ||
-                     (arena->classes.longest_span > 1 && push_from_span(arena, block)))) {
-        judge_and_free(arena, block, opened);
+    if (slm_arena_data(arena, index) == block && slm_arena_has_opened(arena, block) &&
+        (SLM_LOAD(arena->page_map[index]) & relevant) == (arena->tag | SLM_CLASS_LONG_RUN)) {
+        merge_into_remainder(arena, block, index);
+    } else {
+        push_or_free(block);
     }
 }

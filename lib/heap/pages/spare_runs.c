@@ -150,24 +150,66 @@ static void free_stretch(slm_arena *arena, slm_spare_runs *spare)
     }
 }
 
+/* Needs the run lock. */
+static void free_run(slm_arena *arena, slm_spare_runs *spare, const slm_page *last)
+{
+    size_t count = unlist(spare, last);
+
+    slm_runs_give(arena, (size_t)(last - arena->pages) + 1 - count, count, 0);
+}
+
+/* The spare run that ends where the stretch starts, or NULL. Only its last page is in a list. */
+static const slm_page *run_before_stretch(const slm_arena *arena, const slm_shard_ref *ref)
+{
+    const slm_spare_runs *spare = &arena->spare_runs[ref->number];
+
+    if (!ends_spare_run(arena, ref, spare->stretch - 1)) {
+        return NULL;
+    }
+    const slm_page *last = &arena->pages[spare->stretch - 1];
+
+    return last->prev != 0 || spare->bins[bin_of(slm_run_length(last))] == last ? last : NULL;
+}
+
+/* A spare run just before the stretch has been outgrown. It goes back too, so that the request can
+ * start on its pages, and the new stretch leaves room to grow again. */
+static bool renew_stretch(slm_arena *arena, const slm_shard_ref *ref, size_t count,
+                          const slm_page *outgrown)
+{
+    slm_spare_runs *spare = &arena->spare_runs[ref->number];
+    size_t most = slm_min(SLM_STRETCH_BYTES >> arena->page_shift, share_of_arena(arena) / 2);
+    size_t pages = outgrown != NULL
+                       ? count + slm_min(count, most)
+                       : slm_max(slm_min(spare->fetched / SLM_PAGES_PER_STRETCH, most), count);
+
+    slm_runs_lock(arena);
+    free_stretch(arena, spare);
+    if (outgrown != NULL) {
+        free_run(arena, spare, outgrown);
+    }
+    spare->stretch = slm_runs_take_stretch(arena, ref->number, count, &pages);
+    slm_runs_unlock(arena);
+    if (spare->stretch == SLM_NO_PAGE) {
+        return false;
+    }
+    spare->stretch_pages = pages;
+    spare->fetched = slm_min(spare->fetched + pages, SIZE_MAX / 2);
+    slm_reuse_took(&spare->reuse, pages);
+    return true;
+}
+
 size_t slm_spare_runs_fetch(slm_arena *arena, const slm_shard_ref *ref, size_t count)
 {
     slm_spare_runs *spare = &arena->spare_runs[ref->number];
 
-    if (spare->stretch_pages < count) {
-        size_t most = slm_min(SLM_STRETCH_BYTES >> arena->page_shift, share_of_arena(arena) / 2);
-        size_t pages = slm_max(slm_min(spare->fetched / SLM_PAGES_PER_STRETCH, most), count);
+    const slm_page *outgrown = count > SLM_SHORT_RUN ? run_before_stretch(arena, ref) : NULL;
 
-        slm_runs_lock(arena);
-        free_stretch(arena, spare);
-        spare->stretch = slm_runs_take_stretch(arena, ref->number, count, &pages);
-        slm_runs_unlock(arena);
-        if (spare->stretch == SLM_NO_PAGE) {
-            return SLM_NO_PAGE;
-        }
-        spare->stretch_pages = pages;
-        spare->fetched = slm_min(spare->fetched + pages, SIZE_MAX / 2);
-        slm_reuse_took(&spare->reuse, pages);
+    if (outgrown != NULL && slm_run_length(outgrown) < count / 2) {
+        outgrown = NULL;
+    }
+    if ((spare->stretch_pages < count || outgrown != NULL) &&
+        !renew_stretch(arena, ref, count, outgrown)) {
+        return SLM_NO_PAGE;
     }
     size_t index = cut_stretch(arena, ref, count);
 
@@ -200,14 +242,6 @@ size_t slm_spare_runs_take_pages(slm_arena *arena, const slm_shard_ref *ref, uin
         pages[count - 1 - i] = (uint32_t)(index + i);
     }
     return count;
-}
-
-/* Needs the run lock. */
-static void free_run(slm_arena *arena, slm_spare_runs *spare, const slm_page *last)
-{
-    size_t count = unlist(spare, last);
-
-    slm_runs_give(arena, (size_t)(last - arena->pages) + 1 - count, count, 0);
 }
 
 /* Returns the pages that were in the bins. */
