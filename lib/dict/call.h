@@ -20,6 +20,7 @@ typedef struct slm_effort {
     uint32_t scanned_pages;  /* for expired entries */
     uint32_t searched_pages; /* in free runs that were too short */
     uint32_t last_attempts;  /* to move entries, with nothing left to free */
+    bool cornered;           /* it has found nothing left to free */
 } slm_effort;
 
 typedef struct slm_call {

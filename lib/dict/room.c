@@ -185,13 +185,15 @@ static bool compact(slm_call *call, const slm_need *need, enum slm_places places
            fits(call, need, SHORT_SEARCH);
 }
 
-/* `*least` is what must be available for an attempt. It rises after each, so that few are made. */
+/* `*least` is what must be available for an attempt. It rises after each, so that few are made.
+ * A cornered call leaves moving to last_resort, which counts its attempts: one that failed here
+ * could use up every hold of the lock, and the call would never end. */
 static bool compact_if_worthwhile(slm_call *call, const slm_need *need, size_t *least)
 {
     size_t available = available_bytes(call, need);
     size_t tolerated = slm_max(pool_bytes(call->dict) / TOLERATED_SHARE, TOLERATED_BYTES);
 
-    if (available < *least ||
+    if (call->effort.cornered || available < *least ||
         (call->effort.steps < SLM_DICT_DEFAULT_TRIES && available < tolerated)) {
         return false;
     }
@@ -229,6 +231,7 @@ SLM_COLD static slm_dict_status last_resort(slm_call *call, slm_need *need)
 {
     size_t run_size = pages_needed(call, need) << call->dict->page_shift;
 
+    call->effort.cornered = true;
     while (call->effort.last_attempts < LAST_ATTEMPTS && available_bytes(call, need) >= run_size) {
         if (has_held_lock_long(call, need)) {
             return SLM_DICT_AGAIN;

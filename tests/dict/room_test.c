@@ -215,3 +215,36 @@ Test(room, a_lookup_does_not_refresh_an_expired_entry)
     OK(slm_dict_get(dict, KEY("last"), &value, NULL, 0)); /* which removes the oldest, if expired */
     cr_assert_not(is_stored(dict, "brief"));
 }
+
+/* The holes are single pages, and the search for entries to move takes a whole hold of the lock. */
+Test(room, a_write_ends_when_moving_entries_fails_slowly, .timeout = 20)
+{
+    char layout[64] = "XrrpXpppXrpX"
+                      "pXpXpXpXpXpXpXpXpXpXpXpX";
+    size_t count = 0;
+
+    dict = dict_new("dogs", MIB);
+    for (; layout[count] != '\0'; count++) {
+        OK(set(numbered(count),
+               layout[count] == 'X'   ? 18000
+               : layout[count] == 'r' ? 6000
+                                      : 3000,
+               NULL));
+    }
+    while (slm_dict_free_space(dict) >= 20 * KIB) {
+        OK(set(numbered(count++), 18000, NULL));
+    }
+    if (slm_dict_free_space(dict) > 0) {
+        OK(set("rest", slm_dict_free_space(dict) - KIB, NULL));
+    }
+    for (size_t key = 0; layout[key] != '\0'; key++) {
+        if (layout[key] == 'p') {
+            OK(slm_dict_delete(dict, numbered(key), 8));
+        }
+    }
+    uint64_t entries = counters_of(dict).entries;
+    slm_dict_status status = set("new", 18000, &(slm_dict_write){.no_evict = true});
+
+    cr_assert(status == SLM_DICT_OK || status == SLM_DICT_NO_PAGE);
+    cr_assert_eq(counters_of(dict).entries, entries + (status == SLM_DICT_OK));
+}
