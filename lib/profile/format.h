@@ -122,7 +122,7 @@ typedef struct slm_profile_file {
     char magic[8];
     uint32_t version;
     uint32_t is_tree;      /* 0 if it has one process's record, taken by itself */
-    uint32_t member_count; /* may pass SLM_MOST_MEMBERS, but the members do not */
+    uint32_t member_count; /* older libraries let it pass SLM_MOST_MEMBERS */
     uint32_t programs;     /* that loaded the library */
     uint32_t peak_epoch;
     uint32_t refusal_epoch;

@@ -176,18 +176,32 @@ void slm_tree_after_fork(void)
     }
 }
 
+/* The others read every member that is counted, so its space is claimed first. */
+static slm_member *add_member(void)
+{
+    uint32_t number = SLM_LOAD(tree.file->member_count);
+
+    do {
+        if (number >= SLM_MOST_MEMBERS ||
+            !claim_space(offsetof(slm_profile_file, members) + number * sizeof(slm_member),
+                         sizeof(slm_member))) {
+            return NULL;
+        }
+    } while (!__atomic_compare_exchange_n(&tree.file->member_count, &number, number + 1, false,
+                                          __ATOMIC_RELEASE, __ATOMIC_RELAXED));
+    return &tree.file->members[number];
+}
+
 static bool join(membership *own)
 {
     slm_token token = slm_process_token();
-    uint32_t number = ADD(tree.file->member_count, 1);
+    slm_member *member = add_member();
 
-    if (number >= SLM_MOST_MEMBERS ||
-        !claim_space(offsetof(slm_profile_file, members) + number * sizeof(slm_member),
-                     sizeof(slm_member))) {
+    if (member == NULL) {
         return false;
     }
     end_members(token); /* an earlier process with this pid */
-    own->member = &tree.file->members[number];
+    own->member = member;
     SLM_STORE(own->member->token, token);
     return true;
 }

@@ -146,6 +146,16 @@ Test(views, a_file_that_cannot_grow_harms_nobody_and_says_so)
     expect_json(JSON("") " 2>/dev/null", ".overflowed");
 }
 
+/* The others read every member that is counted, and a hole in a full tmpfs is a SIGBUS. The count
+ * is at byte 16. Only the shell can have joined before the limit was set. */
+Test(views, a_process_without_space_is_not_counted_as_a_member)
+{
+    expect("slabmalloc run --profile p -- sh -c 'ulimit -f 0; for i in 1 2 3; do "
+           "\"$0\" hold a malloc 1m 9m; done >/dev/null 2>&1' " SUBJECT,
+           0, "", "*overflowed*");
+    expect_output("test $(od -An -tu4 -j16 -N4 p) -le 1", "");
+}
+
 Test(views, only_a_profile_is_overwritten)
 {
     expect("echo precious >p;" RUN("") "", 125, "", "*\"p\": it exists and is not a profile\n");
