@@ -45,20 +45,28 @@ static void check_usage(const profile_options *asked)
     }
 }
 
-static bool load(record_set *records, const char *file, pid_t pid)
+static bool narrow(record_set *records, const char *file, pid_t pid)
 {
-    if (file == NULL) {
-        return running_read(records, pid);
-    }
-    if (!records_load(records, file)) {
-        return false;
-    }
     if (pid != 0 && !records_narrow(records, pid)) {
         cli_say("%s has no samples of a process %ld; --json lists its processes", quoted(file).text,
                 (long)pid);
         return false;
     }
     return true;
+}
+
+static bool load(record_set *records, const char *file, pid_t pid)
+{
+    if (file == NULL) {
+        return running_read(records, pid);
+    }
+    return records_load(records, file) && narrow(records, file, pid);
+}
+
+/* A profile of one process is taken as it is, since it may be from another run. */
+static bool load_earlier(record_set *records, const char *file, pid_t pid)
+{
+    return records_load(records, file) && (!records->header->is_tree || narrow(records, file, pid));
 }
 
 static void print(const profile_view *view, const profile_options *asked, table_limits limits)
@@ -76,7 +84,8 @@ static void print(const profile_view *view, const profile_options *asked, table_
     }
 }
 
-static int show(const record_set *records, const profile_options *asked, table_limits limits)
+static int show(const record_set *records, const profile_options *asked, pid_t pid,
+                table_limits limits)
 {
     enum view_kind kind = asked->peak        ? VIEW_PEAK
                           : asked->refusal   ? VIEW_REFUSAL
@@ -87,7 +96,7 @@ static int show(const record_set *records, const profile_options *asked, table_l
     if (kind == VIEW_REFUSAL && records->first_refused == 0) {
         return cli_fail("no allocation was refused while samples were taken");
     }
-    if (asked->since != NULL && !records_load(&earlier, asked->since)) {
+    if (asked->since != NULL && !load_earlier(&earlier, asked->since, pid)) {
         records_release(&earlier);
         return EXIT_FAILED;
     }
@@ -157,7 +166,7 @@ static int profile_main(char **arguments)
     }
     symbols_configure(asked.debug_folder, asked.debuginfod);
     if (load(&records, asked.file, pid)) {
-        status = asked.save == NULL                   ? show(&records, &asked, limits)
+        status = asked.save == NULL                   ? show(&records, &asked, pid, limits)
                  : records_save(&records, asked.save) ? EXIT_OK
                                                       : EXIT_FAILED;
     }

@@ -43,6 +43,17 @@ Test(views, growth_matches_stacks_across_runs)
                 WITH("through(\"site_a\") == [] and at(\"site_b\") == (2 | mib)"));
 }
 
+Test(views, growth_of_one_process_leaves_the_others_out)
+{
+    expect_output(RUN("") "fork hold a malloc 1m 2m exit hold b malloc 1m 3m", "");
+    expect_json("for pid in $(" JSON("") "| jq '.processes[].pid'); do " JSON(
+                    "--since p --pid $pid") "; done | jq -s .",
+                "length >= 2 and all(.stacks == [])");
+    expect_output("mv p old;" RUN("") "hold b malloc 1m 4m", "");
+    expect(JSON("--since old --pid $(" JSON("") "| jq '.processes[0].pid')"), 1, "",
+           "*\"old\" has no samples of a process*");
+}
+
 Test(views, start_and_stop_switch_a_running_process)
 {
     pid_t subject = start_ready("P", "slabmalloc run -- >taken " SUBJECT
