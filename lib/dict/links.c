@@ -1,8 +1,7 @@
 /* Checking the links between a dictionary's blocks. */
 #include "dict/checker.h"
 #include "dict/hash.h"
-
-#include <stdlib.h>
+#include "os/raw.h"
 
 #define BUCKETS_PER_READ 256U
 
@@ -228,15 +227,19 @@ static bool check_order(slm_checker *check)
     return true;
 }
 
+/* The memory is not from malloc: a process at its limit must still be able to recover. */
 bool slm_check_links(slm_checker *check)
 {
-    check->key = malloc(SLM_DICT_MAX_KEY);
-    check->reached = calloc((size_t)(page_bytes(check) >> SLM_REF_SHIFT) / 8, 1);
-    bool sound = check->key != NULL && check->reached != NULL
-                     ? check_buckets(check) && check_order(check)
-                     : slm_fault(check->why, "dictionary: no memory to check it");
+    size_t map_size = (size_t)(page_bytes(check) >> SLM_REF_SHIFT) / 8;
+    unsigned char *scratch = slm_raw_map_blank(map_size + SLM_DICT_MAX_KEY, PROT_READ | PROT_WRITE);
 
-    free(check->key);
-    free(check->reached);
+    if (scratch == NULL) {
+        return slm_fault(check->why, "dictionary: no memory to check it");
+    }
+    check->reached = scratch;
+    check->key = scratch + map_size;
+    bool sound = check_buckets(check) && check_order(check);
+
+    slm_raw_munmap(scratch, map_size + SLM_DICT_MAX_KEY);
     return sound;
 }

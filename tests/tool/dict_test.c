@@ -1,4 +1,5 @@
 /* slabmalloc dict, with what people type and what scripts pass on. */
+#include "dict/table.h"
 #include "tool/harness.h"
 
 #include <stdlib.h>
@@ -77,4 +78,17 @@ Test(verbs, save_and_load)
         "head -c 99999 /dev/zero | $D set big --file - && $D save - | slabmalloc dict ./y load -",
         1, "2\n", "*too large*1 of*");
     expect_output("ls", "copy\ny\nz\n");
+}
+
+/* The check before a recovery needs 256 KiB here, which is more than the whole arena. */
+Test(verbs, a_process_at_its_limit_can_recover_a_dictionary)
+{
+    expect_output("slabmalloc create --dict ./large 64m && slabmalloc dict ./large set k v", "");
+    slm_dict *dict = slm_dict_open("./large", NULL, NULL);
+
+    cr_assert_not_null(dict);
+    dict->state->busy = 1; /* as a death in mid-call leaves it */
+    expect_output("slabmalloc run --size 192k -- slabmalloc dict ./large get k", "v\n");
+    cr_assert_eq(dict->state->counters.recoveries, 1);
+    slm_dict_close(dict);
 }
