@@ -10,13 +10,15 @@
 #define LOCK_CALL SYS_fcntl
 #endif
 
+_Static_assert(sizeof(off_t) == 8, "struct flock must be the one that fcntl64 takes");
+
 /* Returns the type that the kernel leaves in the lock, or -1. */
 static int control(int fd, int command, short type, uint64_t first, uint64_t last)
 {
-    struct flock64 lock = {.l_type = type,
-                           .l_whence = SEEK_SET,
-                           .l_start = (off64_t)first,
-                           .l_len = (off64_t)(last - first + 1)};
+    struct flock lock = {.l_type = type,
+                         .l_whence = SEEK_SET,
+                         .l_start = (off_t)first,
+                         .l_len = (off_t)(last - first + 1)};
 
     while (syscall(LOCK_CALL, fd, command, &lock) != 0) {
         if (errno != EINTR) {

@@ -9,6 +9,9 @@
 #define NAME_STARTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_"
 #define NAME_BYTES    NAME_STARTERS ".-"
 
+_Static_assert(offsetof(struct dirent, d_name) == 19,
+               "struct dirent must be what getdents64 fills");
+
 bool slm_zone_is_path(const char *name)
 {
     return strchr(name, '/') != NULL;
@@ -92,7 +95,7 @@ int slm_zone_each_name(int (*visit)(const char *name, void *context), void *cont
 {
     int fd = slm_raw_open(SLM_ZONE_DIRECTORY, O_RDONLY | O_DIRECTORY, 0);
     int result = fd < 0 ? -1 : 0;
-    struct dirent64 entries[8] = {0};
+    struct dirent entries[8] = {0};
 
     while (result == 0) {
         long filled = syscall(SYS_getdents64, fd, entries, sizeof entries);
@@ -102,7 +105,7 @@ int slm_zone_each_name(int (*visit)(const char *name, void *context), void *cont
             break;
         }
         for (long offset = 0; offset < filled && result == 0;) {
-            const struct dirent64 *entry = (const void *)((const char *)entries + offset);
+            const struct dirent *entry = (const void *)((const char *)entries + offset);
             const char *name = zone_name_of(entry->d_name);
 
             result = name != NULL ? visit(name, context) : 0;

@@ -151,10 +151,12 @@ static bool write_zeroes(int fd, size_t length)
     return true;
 }
 
+_Static_assert(sizeof(rlim_t) == 8, "struct rlimit must be the one that prlimit64 fills");
+
 /* Going over the limit would raise SIGXFSZ. */
 static bool exceeds_size_limit(size_t length)
 {
-    struct rlimit64 limit = {RLIM64_INFINITY, RLIM64_INFINITY};
+    struct rlimit limit = {RLIM_INFINITY, RLIM_INFINITY};
 
     syscall(SYS_prlimit64, 0, RLIMIT_FSIZE, NULL, &limit);
     return length > limit.rlim_cur;
