@@ -1,5 +1,6 @@
 #include "budget/holder.h"
 
+#include "os/libc.h"
 #include "os/process.h"
 #include "os/raw.h"
 
@@ -54,9 +55,7 @@ static struct robust_list_head *find_robust_list(void)
  * installed since the program's start, may punish with death. */
 void slm_holder_forked(void)
 {
-#ifdef __GLIBC__
-    watch.has_libc_list = watch.list_offset != 0;
-#endif
+    watch.has_libc_list = SLM_FORK_KEEPS_ROBUST_LIST && watch.list_offset != 0;
 }
 
 /* Only the main thread has the pid as its id. If it ends before the process, the key's destructor

@@ -19,11 +19,14 @@
 #define SLM_GLIBC                   1
 #define SLM_ALIGNED_ALLOC_IS_STRICT __GLIBC_PREREQ(2, 38)
 #define SLM_SHARED_HEAP_OBSTACLE    NULL
+/* Whether fork registers the thread's list of robust futexes again in the child. */
+#define SLM_FORK_KEEPS_ROBUST_LIST 1
 
 #else /* musl, which has no macro of its own */
 
 #define SLM_GLIBC                   0
 #define SLM_ALIGNED_ALLOC_IS_STRICT 1
+#define SLM_FORK_KEEPS_ROBUST_LIST  0
 /* To copy a shared heap for a child, we must lock libc's list of files and switch stacks. */
 #define SLM_SHARED_HEAP_OBSTACLE                                                                   \
     "a shared heap needs glibc, and this build is for musl; to limit several processes together, " \
