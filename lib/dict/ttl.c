@@ -10,17 +10,24 @@ static void set_expiry(const slm_dict *dict, slm_dict_entry *entry, uint64_t exp
     slm_deadline_record(dict, entry);
 }
 
+/* An entry that has expired counts. The lock is held only after SLM_DICT_OK. */
+SLM_INLINE slm_dict_status begin_at_entry(slm_call *call, slm_dict *dict, const void *key,
+                                          size_t key_length)
+{
+    slm_dict_status status = slm_call_begin(call, dict, key, key_length, SLM_PEEK);
+
+    return status == SLM_DICT_OK && call->entry == NULL ? slm_dict_leave(dict, SLM_DICT_NOT_FOUND)
+                                                        : status;
+}
+
 slm_dict_status slm_dict_ttl(slm_dict *dict, const void *key, size_t key_length, int64_t *ttl_ms)
 {
     slm_call call;
-    slm_dict_status status = slm_call_begin(&call, dict, key, key_length, SLM_PEEK);
+    slm_dict_status status = begin_at_entry(&call, dict, key, key_length);
 
     *ttl_ms = 0;
     if (status != SLM_DICT_OK) {
         return status;
-    }
-    if (call.entry == NULL) {
-        return slm_dict_leave(dict, SLM_DICT_NOT_FOUND);
     }
     if (call.entry->expires != 0) {
         int64_t left = (int64_t)(call.entry->expires - slm_call_now(&call));
@@ -33,13 +40,10 @@ slm_dict_status slm_dict_ttl(slm_dict *dict, const void *key, size_t key_length,
 slm_dict_status slm_dict_expire(slm_dict *dict, const void *key, size_t key_length, uint64_t ttl_ms)
 {
     slm_call call;
-    slm_dict_status status = slm_call_begin(&call, dict, key, key_length, SLM_PEEK);
+    slm_dict_status status = begin_at_entry(&call, dict, key, key_length);
 
     if (status != SLM_DICT_OK) {
         return status;
-    }
-    if (call.entry == NULL) {
-        return slm_dict_leave(dict, SLM_DICT_NOT_FOUND);
     }
     set_expiry(dict, call.entry, slm_call_deadline(&call, ttl_ms));
     return slm_dict_leave(dict, SLM_DICT_OK);
