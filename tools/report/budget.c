@@ -88,11 +88,9 @@ void shares_put_json(FILE *out, const slm_budget_usage *usage)
     for (size_t i = 0; i < usage->processes; i++) {
         const slm_budget_share *share = &usage->shares[i];
 
-        fprintf(out, "%s{\"pid\": %ld, \"name\": ", i > 0 ? ", " : "", share->pid);
-        put_json(out, share->name, strnlen(share->name, sizeof share->name));
+        fputs(i > 0 ? ", " : "", out);
         figures_of_share(list, share);
-        figures_put_json(out, list, SHARE_FIGURES);
-        fputc('}', out);
+        figures_put_process(out, share->pid, share->name, sizeof share->name, list, SHARE_FIGURES);
     }
     fputc(']', out);
 }

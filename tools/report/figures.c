@@ -106,6 +106,15 @@ void figures_put_json(FILE *out, const figure *list, size_t count)
     }
 }
 
+void figures_put_process(FILE *out, long pid, const char *name, size_t name_size,
+                         const figure *list, size_t count)
+{
+    fprintf(out, "{\"pid\": %ld, \"name\": ", pid);
+    put_json(out, name, strnlen(name, name_size));
+    figures_put_json(out, list, count);
+    fputc('}', out);
+}
+
 void figure_start_sample(FILE *out, const char *prefix, const figure *sample, bool is_first,
                          const char *label, const char *value)
 {

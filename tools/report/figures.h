@@ -24,6 +24,9 @@ void figures_of_owner(figure list[OWNER_FIGURES], const slm_heap_owner *owner);
 
 /* Each as `, "key": value`. */
 void figures_put_json(FILE *out, const figure *list, size_t count);
+/* A process as a whole object. `name` has room for `name_size` bytes, and need not end in NUL. */
+void figures_put_process(FILE *out, long pid, const char *name, size_t name_size,
+                         const figure *list, size_t count);
 /* Starts a sample of slabmalloc_PREFIXMETRIC with one label, and leaves the labels open. The first
  * sample of a metric gets the heading. */
 void figure_start_sample(FILE *out, const char *prefix, const figure *sample, bool is_first,

@@ -54,11 +54,9 @@ static void put_owners(FILE *out, const survey *found)
     for (size_t i = 0; i < found->owner_count; i++) {
         const slm_heap_owner *owner = &found->owners[i];
 
-        fprintf(out, "%s{\"pid\": %ld, \"name\": ", i > 0 ? ", " : "", owner->pid);
-        put_json(out, owner->name, strnlen(owner->name, sizeof owner->name));
+        fputs(i > 0 ? ", " : "", out);
         figures_of_owner(list, owner);
-        figures_put_json(out, list, OWNER_FIGURES);
-        fputc('}', out);
+        figures_put_process(out, owner->pid, owner->name, sizeof owner->name, list, OWNER_FIGURES);
     }
     fputc(']', out);
 }
