@@ -1,4 +1,4 @@
-/* slabmalloc: a fixed arena in nginx's slab format. See slabmalloc(7). */
+/* slabmalloc: an arena in nginx's slab format. See slabmalloc(7). */
 #ifndef SLABMALLOC_H
 #define SLABMALLOC_H
 
