@@ -57,6 +57,7 @@ lib_libheap_la_SOURCES = \
 	lib/heap/cache/pause.c lib/heap/cache/pause.h \
 	lib/heap/cache/sparse.c lib/heap/cache/sparse.h \
 	lib/heap/cache/threads.c lib/heap/cache/threads.h \
+	lib/heap/cache/users.c lib/heap/cache/users.h \
 	lib/heap/entry/alloc.c lib/heap/entry/alloc.h \
 	lib/heap/entry/api.c \
 	lib/heap/entry/budget.c lib/heap/entry/budget.h \

@@ -5,8 +5,6 @@
 
 #include <string.h>
 
-size_t slm_caches_in_use;
-
 static slm_tables_layout layout_of(const slm_pool *pool, const slm_tables *tables)
 {
     return slm_tables_layout_of(tables, (uintptr_t)pool->end - (uintptr_t)pool,

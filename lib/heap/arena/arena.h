@@ -15,6 +15,7 @@ struct slm_spare_runs;
 typedef struct slm_frames {
     size_t first; /* page */
     size_t count;
+    size_t pages;   /* to sample: the rest of a long run's last frame says nothing about it */
     size_t guessed; /* so many of them were faulted in as huge pages */
 } slm_frames;
 
@@ -50,6 +51,8 @@ typedef struct slm_arena {
     bool was_full;      /* a request has found no room */
     bool needs_sweep;   /* see decay.h */
     size_t idle_pages;  /* the most that may be kept for reuse, in caches or as dirty pages */
+    size_t threads;     /* of this process, with a cache of their own */
+    size_t busy_shards; /* that those use */
     struct slm_spare_runs *spare_runs; /* one for each shard, or NULL */
 
     /* The run lock guards these. */
@@ -145,12 +148,14 @@ SLM_INLINE bool slm_is_giant(const slm_arena *arena, size_t count)
     return count > SLM_GIANT_BYTES >> slm_arena_shift(arena);
 }
 
-/* How many of this process's threads have a cache of their own. */
-extern SLM_HIDDEN size_t slm_caches_in_use;
-
-SLM_INLINE size_t slm_thread_count(void)
+SLM_INLINE size_t slm_thread_count(const slm_arena *arena)
 {
-    return slm_max(SLM_LOAD(slm_caches_in_use), 1);
+    return slm_max(SLM_LOAD(arena->threads), 1);
+}
+
+SLM_INLINE size_t slm_busy_shard_count(const slm_arena *arena)
+{
+    return slm_max(SLM_LOAD(arena->busy_shards), 1);
 }
 
 /* Until a private arena has been full, its size has no say in where blocks lie. So a program that

@@ -10,7 +10,9 @@ typedef struct slm_reuse {
     size_t allowed;   /* may be kept, on top of the holder's base amount */
     size_t given;     /* lately, and not taken again yet */
     size_t retaken;   /* in all laps of the current loop */
+    size_t unfilled;  /* of those, while blocks were being left unwritten */
     size_t most_held; /* since the last sweep */
+    bool discounted;  /* the unfilled ones have been taken off, in this loop */
     bool gave;        /* since the last sweep */
 } slm_reuse;
 
@@ -27,11 +29,18 @@ SLM_INLINE void slm_reuse_gave(slm_reuse *reuse, size_t pages)
     reuse->gave = true;
 }
 
-/* Counts pages that the holder had to fetch. One lap earns no more than twice what it needed. */
-SLM_INLINE void slm_reuse_took(slm_reuse *reuse, size_t pages)
+/* Counts pages that the holder had to fetch. One lap earns no more than twice what it needed.
+ * Unwritten blocks earn nothing for the full ones that follow, unless the two keep taking turns. */
+SLM_INLINE void slm_reuse_took(slm_reuse *reuse, size_t pages, bool unfilled)
 {
     size_t again = slm_min(pages, reuse->given);
 
+    if (unfilled) {
+        reuse->unfilled += again;
+    } else if (reuse->unfilled > SLM_FEW_UNFILLED && !reuse->discounted) {
+        reuse->retaken -= slm_min(reuse->unfilled, reuse->retaken);
+        reuse->discounted = true;
+    }
     reuse->given -= again;
     reuse->retaken = slm_min(reuse->retaken + again, SIZE_MAX / 4);
     reuse->allowed = slm_min(reuse->retaken / 8 * SLM_EIGHTHS_EARNED, reuse->allowed + 2 * again);
@@ -46,6 +55,8 @@ SLM_INLINE bool slm_reuse_age(slm_reuse *reuse, size_t held, size_t unused)
         reuse->allowed = slm_min(reuse->allowed, used + used / 4);
         reuse->retaken = reuse->allowed / SLM_EIGHTHS_EARNED * 8;
         reuse->given = 0;
+        reuse->discounted = reuse->discounted && reuse->allowed > 0;
+        reuse->unfilled = slm_min(reuse->unfilled, reuse->retaken);
     }
     reuse->gave = false;
     reuse->most_held = held;

@@ -49,6 +49,10 @@
 
 /* ---- Shards ---- */
 
+/* More shards than this would seldom spare a thread a wait, and each keeps free memory. */
+#define SLM_SHARDS_PER_PROCESSOR 4U
+#define SLM_FEWEST_SHARDS        8U
+
 /* A shard fetches one more page at a time for each so many that it has used: a quiet one holds
  * none in vain, and a busy one seldom takes the run lock. */
 #define SLM_PAGES_PER_SPARE 16U
@@ -59,7 +63,7 @@
 /* Spare runs that all shards together may keep before any reuse has shown. */
 #define SLM_BASE_SPARE_BYTES (2 * SLM_MIB)
 /* The most that reuse can earn a shard. Other threads cannot use it, so more goes to the arena. A
- * large heap has more holes, and there a shard may add that fraction of its thread's share. */
+ * large heap has more holes, and there a shard may add that fraction of its share. */
 #define SLM_MOST_SPARE_BYTES (32 * SLM_MIB)
 #define SLM_TAKEN_PER_SPARE  4U
 /* A stretch has one page for each so many that the shard has fetched, up to that size. */
@@ -114,7 +118,7 @@
 
 /* Dirty pages that the arena may keep before any reuse has shown. With the caches and the shards,
  * that stays within 16 MiB. */
-#define SLM_BASE_DIRTY_BYTES (4 * SLM_MIB)
+#define SLM_BASE_DIRTY_BYTES (8 * SLM_MIB)
 /* A hole is a free run shorter than this. glibc never returns one, and a purge would cost a system
  * call for each and break up the huge pages around them. So holes do not count against what may be
  * kept, up to this amount less what has just gone back: those of a large spike go too. */
@@ -123,9 +127,14 @@
 /* Of each page that is needed again. Less than one, so that a second spike goes back as the first
  * did; more than half, so that a loop's third lap is its last to fault. */
 #define SLM_EIGHTHS_EARNED 5U
-/* Taken and dirty pages together may exceed the peak of the taken ones by this fraction of what
- * reuse has earned, since a loop does not always find its blocks in the same places. */
-#define SLM_PEAK_SHARE 4U
+/* So many pages go by while samples find out that blocks are filled again. */
+#define SLM_FEW_UNFILLED 2048U
+/* Taken and dirty pages together may exceed the peak of the taken ones by so much, plus this
+ * fraction of what reuse has earned, since a loop does not always find its blocks in the same
+ * places. Fine classes are chosen to save memory. */
+#define SLM_PEAK_SLACK      (4 * SLM_MIB)
+#define SLM_FINE_PEAK_SLACK (256 * SLM_KIB)
+#define SLM_PEAK_SHARE      4U
 /* glibc never keeps a block over this size, and programs count on that. The arena remembers so many
  * of their lengths. */
 #define SLM_GIANT_BYTES  (32 * SLM_MIB)
@@ -135,9 +144,9 @@
 /* Fewer blank pages in a row are not worth the system calls. */
 #define SLM_BLANK_BYTES (64 * SLM_KIB)
 
-/* While more than this is kept, one word is tried for each step that the heap grows, and so many
- * unwritten ones in a row end the keeping. By then three steps are resident in vain. */
-#define SLM_SPARSE_KEPT   (6 * SLM_MIB)
+/* While more than this is kept, one word is tried for each step that the heap grows, and
+ * unwritten runs of so many steps in a row end the keeping. By then they are resident in vain. */
+#define SLM_SPARSE_KEPT   (4 * SLM_MIB)
 #define SLM_SPARSE_STEP   SLM_MIB
 #define SLM_SPARSE_TRIALS 3U
 

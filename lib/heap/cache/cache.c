@@ -144,7 +144,7 @@ static size_t run_budget(const slm_arena *arena)
     size_t all = slm_min(factor * SLM_ALL_RUN_BYTES >> arena->page_shift,
                          slm_arena_idle_share(arena) / processes);
 
-    return slm_min(factor * SLM_RUN_BYTES >> arena->page_shift, all / slm_thread_count());
+    return slm_min(factor * SLM_RUN_BYTES >> arena->page_shift, all / slm_thread_count(arena));
 }
 
 static bool affords(const slm_cache *cache, size_t pages)
@@ -206,7 +206,8 @@ static size_t room_for_bursts(slm_bin_info *info, size_t room, size_t wanted)
     size_t again = info->flushed <= extra ? slm_min(info->flushed, wanted) : 0;
 
     info->flushed = (uint16_t)(again > 0 ? info->flushed - again : 0);
-    return slm_min(room + again, info->usual + extra * SLM_BURST_THREADS / slm_thread_count());
+    return slm_min(room + again,
+                   info->usual + extra * SLM_BURST_THREADS / slm_thread_count(&slm_heap_arena));
 }
 
 static size_t refill(slm_cache *cache, unsigned size_class)
@@ -349,8 +350,11 @@ bool slm_cache_put_long(slm_cache *cache, void *block, size_t length)
     size_t index = slm_arena_index(arena, block);
 
     if (arena->spare_runs != NULL) {
-        large->remainder.room = slm_min(slm_spare_runs_allowance(arena, cache->shard.number),
-                                        SLM_LONGEST_SPARE_BYTES >> arena->page_shift);
+        size_t users = slm_max(slm_thread_count(arena) / slm_busy_shard_count(arena), 1);
+
+        large->remainder.room =
+            slm_min(slm_spare_runs_allowance(arena, cache->shard.number) / users,
+                    SLM_LONGEST_SPARE_BYTES >> arena->page_shift);
     }
     if (slm_remainder_merge(&large->remainder, arena, index)) {
         return true;

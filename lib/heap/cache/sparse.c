@@ -1,6 +1,7 @@
 #include "heap/cache/sparse.h"
 
 #include "heap/cache/threads.h"
+#include "heap/memory/backing.h"
 #include "heap/memory/faults.h"
 #include "heap/pages/purge.h"
 
@@ -10,7 +11,8 @@ static SLM_THREAD_LOCAL struct {
     size_t level; /* the pages in use when the word was left */
     const uint32_t *word;
     uint32_t value;
-    unsigned unwritten; /* words in a row */
+    size_t pages;     /* that it speaks for */
+    size_t unwritten; /* pages of such words in a row that stayed as they were */
 } trial;
 
 /* A loop may well have such blocks in each lap. So after giving its memory back once, we look again
@@ -29,6 +31,7 @@ static void give_all_back(slm_arena *arena, const slm_shard_ref *ref)
     slm_shard_unlock(arena, ref);
     slm_runs_lock(arena);
     slm_purge_kept(arena);
+    slm_faults_doubt(arena);
     slm_runs_unlock(arena);
 }
 
@@ -47,17 +50,24 @@ void slm_sparse_look(const slm_cache *cache, void *block, size_t size, bool zero
     bool grew = level > trial.level && trial.word != NULL;
 
     trial.level = level;
-    if (kept < SLM_SPARSE_KEPT >> slm_arena_shift(arena)) {
+    trial.unwritten =
+        grew && !slm_faults_differs(trial.word, trial.value) ? trial.unwritten + trial.pages : 0;
+    if (trial.unwritten == 0 && kept < SLM_SPARSE_KEPT >> slm_arena_shift(arena)) {
         trial.word = NULL;
         return;
     }
-    trial.unwritten =
-        grew && !slm_faults_differs(trial.word, trial.value) ? trial.unwritten + 1 : 0;
-    if (trial.unwritten == SLM_SPARSE_TRIALS) {
+    trial.pages = slm_max(size >> slm_arena_shift(arena), step);
+    if (trial.unwritten >= SLM_SPARSE_TRIALS * step) {
+        trial.unwritten = 0;
         SLM_STORE(least_level, level + kept + kept / 4);
         give_all_back(arena, &cache->shard);
+        if (trial.pages > step) {
+            slm_backing_discard(arena, slm_arena_index(arena, block), trial.pages, true);
+        }
     }
-    uint32_t *word = (uint32_t *)slm_align_down((uintptr_t)block + size / 2, arena->page_mask + 1);
+    /* Not at a round offset, where a program that writes only here and there would write. */
+    uint32_t *word =
+        (uint32_t *)slm_align_down((uintptr_t)block + size / 13 * 7, arena->page_mask + 1);
 
     trial.word = word;
     trial.value = *word = zeroed ? 0 : UNLIKELY_WORD;

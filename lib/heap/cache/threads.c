@@ -1,5 +1,6 @@
 #include "heap/cache/threads.h"
 
+#include "heap/cache/users.h"
 #include "heap/memory/backing.h"
 #include "heap/memory/faults.h"
 #include "heap/pages/runs.h"
@@ -9,7 +10,6 @@
 
 #include <errno.h>
 #include <pthread.h>
-#include <string.h>
 
 #define LARGEST_SUPPLY 64U
 #define FIRST_SEARCH   16U
@@ -30,7 +30,6 @@ static struct {
     size_t next_search;
     pthread_key_t key;
     bool has_key;
-    uint32_t shard_users[SLM_MOST_SHARDS];
 } threads = {.all = &slm_common_cache, .supply = &first_cache, .supply_count = 1};
 
 static void lock(slm_mutex *mutex)
@@ -92,8 +91,7 @@ static void sign(slm_cache *cache)
 
 static void make_idle(slm_cache *cache)
 {
-    threads.shard_users[cache->shard.number]--;
-    SLM_STORE(slm_caches_in_use, slm_caches_in_use - 1);
+    slm_users_remove(&slm_heap_arena, cache->shard.number);
     cache->thread = 0;
     cache->next_idle = threads.idle;
     threads.idle = cache;
@@ -150,7 +148,7 @@ static void find_ended_threads(void)
             make_idle(cache);
         }
     }
-    threads.next_search = 2 * slm_caches_in_use;
+    threads.next_search = 2 * slm_heap_arena.threads;
 }
 
 static slm_cache *make_cache(void)
@@ -176,7 +174,8 @@ static slm_cache *make_cache(void)
 
 static slm_cache *find_cache(void)
 {
-    if (threads.idle == NULL && slm_caches_in_use >= slm_max(threads.next_search, FIRST_SEARCH)) {
+    if (threads.idle == NULL &&
+        slm_heap_arena.threads >= slm_max(threads.next_search, FIRST_SEARCH)) {
         find_ended_threads();
     }
     slm_cache *cache = threads.idle;
@@ -186,16 +185,6 @@ static slm_cache *find_cache(void)
     }
     threads.idle = cache->next_idle;
     return cache;
-}
-
-static unsigned least_used_shard(void)
-{
-    unsigned best = 0;
-
-    for (unsigned number = 1; number < slm_heap_arena.layout.shards_per_owner; number++) {
-        best = threads.shard_users[number] < threads.shard_users[best] ? number : best;
-    }
-    return best;
 }
 
 slm_cache *slm_threads_register(void)
@@ -212,11 +201,10 @@ slm_cache *slm_threads_register(void)
     slm_cache *cache = find_cache();
 
     if (cache != NULL) {
-        cache->shard = slm_shard_open(&slm_heap_arena, least_used_shard());
+        cache->shard = slm_shard_open(&slm_heap_arena, slm_users_choose_shard(&slm_heap_arena));
         sign(cache);
         cache->period = SLM_LONGEST_PERIOD;
-        threads.shard_users[cache->shard.number]++;
-        SLM_STORE(slm_caches_in_use, slm_caches_in_use + 1);
+        slm_users_add(&slm_heap_arena, cache->shard.number);
         slm_self.cache = cache;
     }
     unlock_list();
@@ -339,16 +327,14 @@ void slm_threads_forget_others(bool maybe_inside)
     threads.supply_count = threads.lock.word == 0 ? threads.supply_count : 0;
     threads.lock.word = 0;
     threads.idle = NULL;
-    memset(threads.shard_users, 0, sizeof threads.shard_users);
     slm_common_cache.lock.word = 0;
-    slm_caches_in_use = 0;
+    slm_users_forget(&slm_heap_arena);
     for (slm_cache *cache = threads.all; cache != &slm_common_cache; cache = cache->next) {
         if (maybe_inside && cache->lock.word != 0) {
             abandon_blocks(cache);
         }
         cache->lock.word = 0;
-        threads.shard_users[cache->shard.number]++;
-        slm_caches_in_use++;
+        slm_users_add(&slm_heap_arena, cache->shard.number);
         if (cache == slm_self.cache) {
             sign(cache);
         } else {

@@ -79,7 +79,7 @@ void slm_heap_stats(slm_heap_usage *usage)
 
         add_cached(usage, (spare->pages + spare->stretch_pages) << arena->page_shift, true);
     }
-    usage->threads = SLM_LOAD(slm_caches_in_use);
+    usage->threads = SLM_LOAD(slm_heap_arena.threads);
     slm_threads_unlock_all();
 }
 

@@ -49,9 +49,9 @@ SLM_INLINE size_t frame_pages(const slm_arena *arena)
 }
 
 /* One page of each part, at a varying place, so that no size of block lines up with the samples. */
-static bool sample_was_written(const slm_arena *arena, size_t first, size_t frames, size_t number)
+static bool sample_was_written(const slm_arena *arena, size_t first, size_t pages, size_t number)
 {
-    size_t part = frames * frame_pages(arena) / SLM_PAGES_SAMPLED;
+    size_t part = pages / SLM_PAGES_SAMPLED;
 
     return was_written(arena, first + number * part + (number * 7 + first / 3) % part);
 }
@@ -67,7 +67,7 @@ static void judge(slm_arena *arena, slm_frames *frames, bool leaving)
         return;
     }
     for (size_t i = 0; i < SLM_PAGES_SAMPLED; i++) {
-        bool was = sample_was_written(arena, frames->first, frames->count, i);
+        bool was = sample_was_written(arena, frames->first, frames->pages, i);
 
         written += was;
         score += was ? weight : -weight * SLM_UNWRITTEN_COST;
@@ -80,9 +80,8 @@ static void judge(slm_arena *arena, slm_frames *frames, bool leaving)
                     frames->count * written * per_sample / SLM_WRITTEN_PER_WASTED;
 
     arena->faults.at_risk -= slm_min(repaid, arena->faults.at_risk);
-    arena->faults.score = score < SLM_LOWEST_SCORE    ? SLM_LOWEST_SCORE
-                          : score > SLM_HIGHEST_SCORE ? SLM_HIGHEST_SCORE
-                                                      : score;
+    score = score < SLM_LOWEST_SCORE ? SLM_LOWEST_SCORE : score;
+    SLM_STORE(arena->faults.score, score > SLM_HIGHEST_SCORE ? SLM_HIGHEST_SCORE : score);
     if (frames->count > 1) {
         arena->faults.fills_long_runs = written + SLM_MOST_UNWRITTEN >= SLM_PAGES_SAMPLED;
     }
@@ -139,7 +138,7 @@ void slm_faults_rejoin(const slm_arena *arena, size_t index)
         }
     }
     for (size_t i = 0; i < SLM_PAGES_SAMPLED; i++) {
-        unwritten += !sample_was_written(arena, first, 1, i);
+        unwritten += !sample_was_written(arena, first, count, i);
         if (unwritten > SLM_MOST_UNWRITTEN) {
             return;
         }
@@ -171,6 +170,7 @@ static slm_frames untouched_frames(const slm_arena *arena, size_t from, size_t t
             break;
         }
     }
+    frames.pages = frames.count > 1 ? slm_min(frames.count * step, to - frames.first) : step;
     return frames;
 }
 

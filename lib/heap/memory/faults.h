@@ -25,6 +25,18 @@ size_t slm_faults_leaving(slm_arena *arena, size_t from, size_t to);
 /* For a purged page that has been taken again, under the run lock. */
 void slm_faults_rejoin(const slm_arena *arena, size_t index);
 
+/* Whether the program has lately left its blocks unwritten. Needs no lock. */
+SLM_INLINE bool slm_faults_are_sparse(const slm_arena *arena)
+{
+    return SLM_LOAD(arena->faults.score) == SLM_LOWEST_SCORE;
+}
+
+/* For other evidence that runs stay unwritten, under the run lock. */
+SLM_INLINE void slm_faults_doubt(slm_arena *arena)
+{
+    SLM_STORE(arena->faults.score, SLM_LOWEST_SCORE);
+}
+
 /* A forked child may do quite different work, and a server has many of them. */
 SLM_INLINE void slm_faults_forget(slm_arena *arena)
 {

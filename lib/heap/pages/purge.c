@@ -63,14 +63,16 @@ void slm_purge_kept(slm_arena *arena)
 static void limit_peak(slm_arena *arena)
 {
     const slm_tables *tables = arena->tables;
-    size_t most = arena->purge.peak + arena->purge.reuse.allowed / SLM_PEAK_SHARE +
-                  pages_in(arena, SLM_BASE_DIRTY_BYTES) + arena->purge.stuck;
+    size_t slack =
+        pages_in(arena, slm_tables_are_fine(tables) ? SLM_FINE_PEAK_SLACK : SLM_PEAK_SLACK);
+    size_t most = arena->purge.peak + arena->purge.reuse.allowed / SLM_PEAK_SHARE + slack +
+                  arena->purge.stuck;
 
     for (enum slm_reach reach = SLM_FREE_FRAMES;
          reach <= SLM_ANY_PAGES && tables->taken_pages + tables->dirty_pages > most; reach++) {
         size_t excess = tables->taken_pages + tables->dirty_pages - most;
 
-        slm_dirty_purge(arena, SLM_PAGE_FREED, excess + pages_in(arena, SLM_HUGE_PAGE), reach);
+        slm_dirty_purge(arena, SLM_PAGE_FREED, excess + slack / 2, reach);
     }
 }
 
@@ -93,10 +95,10 @@ void slm_purge_taken(slm_arena *arena, size_t index, size_t count, size_t free_l
     arena->purge.stuck = slm_min(arena->purge.stuck, 2 * tables->dirty_pages);
     arena->purge.peak = slm_max(arena->purge.peak, tables->taken_pages);
     if (!slm_is_giant(arena, count)) {
-        slm_reuse_took(&arena->purge.reuse, clean);
+        slm_reuse_took(&arena->purge.reuse, clean, slm_faults_are_sparse(arena));
     } else if (has_recurred(arena, count)) {
         arena->purge.reuse.given = slm_max(arena->purge.reuse.given, clean);
-        slm_reuse_took(&arena->purge.reuse, clean);
+        slm_reuse_took(&arena->purge.reuse, clean, slm_faults_are_sparse(arena));
     } else if (!arena->poisons) {
         if (dirty > 0) {
             slm_backing_replace(arena, index, count);

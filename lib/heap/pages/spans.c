@@ -11,7 +11,7 @@
 /* The arena sees every hole, and so packs spans more tightly. A shard spares threads its lock. */
 SLM_INLINE bool uses_spare_runs(const slm_arena *arena)
 {
-    return arena->spare_runs != NULL && slm_thread_count() > 1;
+    return arena->spare_runs != NULL && slm_thread_count(arena) > 1;
 }
 
 static size_t take_pages(slm_arena *arena, const slm_shard_ref *ref, size_t count)

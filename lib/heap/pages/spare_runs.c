@@ -2,6 +2,7 @@
 
 #include "heap/arena/index.h"
 #include "heap/memory/backing.h"
+#include "heap/memory/faults.h"
 
 #define QUICK_LOOK 4U
 
@@ -120,7 +121,7 @@ size_t slm_spare_runs_take(slm_arena *arena, const slm_shard_ref *ref, size_t co
 
 static size_t share_of_arena(const slm_arena *arena)
 {
-    return slm_arena_idle_share(arena) / slm_thread_count();
+    return slm_arena_idle_share(arena) / slm_busy_shard_count(arena);
 }
 
 /* Hands out the first pages of the stretch. The caller marks them. */
@@ -194,7 +195,7 @@ static bool renew_stretch(slm_arena *arena, const slm_shard_ref *ref, size_t cou
     }
     spare->stretch_pages = pages;
     spare->fetched = slm_min(spare->fetched + pages, SIZE_MAX / 2);
-    slm_reuse_took(&spare->reuse, pages);
+    slm_reuse_took(&spare->reuse, pages, slm_faults_are_sparse(arena));
     return true;
 }
 
@@ -229,7 +230,7 @@ size_t slm_spare_runs_take_pages(slm_arena *arena, const slm_shard_ref *ref, uin
         size_t count = slm_runs_take_spares(arena, ref->number, pages, wanted);
 
         slm_runs_unlock(arena);
-        slm_reuse_took(&spare->reuse, count);
+        slm_reuse_took(&spare->reuse, count, slm_faults_are_sparse(arena));
         return count;
     }
     size_t count = slm_min(slm_run_length(last), wanted);
@@ -265,10 +266,10 @@ static size_t free_all(slm_arena *arena, slm_spare_runs *spare)
 
 size_t slm_spare_runs_allowance(const slm_arena *arena, unsigned shard)
 {
-    size_t threads = slm_thread_count();
-    size_t base = (SLM_BASE_SPARE_BYTES >> arena->page_shift) / threads;
+    size_t shards = slm_busy_shard_count(arena);
+    size_t base = (SLM_BASE_SPARE_BYTES >> arena->page_shift) / shards;
     size_t most = (SLM_MOST_SPARE_BYTES >> arena->page_shift) +
-                  SLM_LOAD(arena->tables->taken_pages) / SLM_TAKEN_PER_SPARE / threads;
+                  SLM_LOAD(arena->tables->taken_pages) / SLM_TAKEN_PER_SPARE / shards;
 
     return slm_min(base + SLM_LOAD(arena->spare_runs[shard].reuse.allowed),
                    slm_min(most, share_of_arena(arena)));

@@ -133,11 +133,22 @@ static void *work_under_the_filter(void *is_main)
 void only_documented_system_calls(void)
 {
     const int calls[] = {
-        SYS_mprotect,     SYS_madvise,         MAP_CALL,        SYS_munmap,
-        SYS_futex,        SYS_membarrier,      SYS_gettid,      SYS_getpid,
-        SYS_mremap,       SYS_tgkill,          SYS_sched_yield, SYS_clock_gettime,
+        SYS_mprotect,
+        SYS_madvise,
+        MAP_CALL,
+        SYS_munmap,
+        SYS_futex,
+        SYS_membarrier,
+        SYS_gettid,
+        SYS_getpid,
+        SYS_mremap,
+        SYS_tgkill,
+        SYS_sched_yield,
+        SYS_clock_gettime,
+        SYS_sched_getaffinity,
 #ifdef SYS_clock_gettime64
-        SYS_futex_time64, SYS_clock_gettime64,
+        SYS_futex_time64,
+        SYS_clock_gettime64,
 #endif
     };
     char *block = must_malloc(100);
