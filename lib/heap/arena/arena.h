@@ -54,6 +54,8 @@ typedef struct slm_arena {
     size_t threads;     /* of this process, with a cache of their own */
     size_t busy_shards; /* that those use */
     struct slm_spare_runs *spare_runs; /* one for each shard, or NULL */
+    int filled_runs; /* over 0 while long runs come back written; see run_blocks.c */
+    bool sample_is_due;
 
     /* The run lock guards these. */
     bool grows;          /* it is not reserved; see space.h */

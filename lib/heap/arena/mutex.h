@@ -47,16 +47,6 @@ SLM_INLINE void slm_mutex_unlock(slm_mutex *mutex, const slm_arena *sharing)
     }
 }
 
-/* For a lock that only this process uses. Fails if somebody may be asleep on it. */
-SLM_INLINE bool slm_mutex_unlock_if_unwanted(slm_mutex *mutex)
-{
-    uint32_t expected = slm_mutex_word(NULL);
-
-    return SLM_LOAD(mutex->word) == 0 ||
-           __atomic_compare_exchange_n(&mutex->word, &expected, 0, false, __ATOMIC_RELEASE,
-                                       __ATOMIC_RELAXED);
-}
-
 SLM_INLINE const slm_arena *slm_sharing(const slm_arena *arena)
 {
     return arena->membership != NULL ? arena : NULL;

@@ -60,15 +60,22 @@
 
 /* Longer runs are rare, and cost more in page faults than in locking. */
 #define SLM_LONGEST_SPARE_BYTES (4 * SLM_MIB)
+/* The same while the program fills its blocks. That takes far longer than the run lock does, and
+ * kept apart in each shard, such runs would add up to as much again as is in use. */
+#define SLM_LONGEST_FILLED_SPARE_BYTES (256 * SLM_KIB)
+/* So many samples in a row turn any judgement of that round. */
+#define SLM_FILLED_SAMPLES 4
 /* Spare runs that all shards together may keep before any reuse has shown. */
 #define SLM_BASE_SPARE_BYTES (2 * SLM_MIB)
 /* The most that reuse can earn a shard. Other threads cannot use it, so more goes to the arena. A
  * large heap has more holes, and there a shard may add that fraction of its share. */
 #define SLM_MOST_SPARE_BYTES (32 * SLM_MIB)
 #define SLM_TAKEN_PER_SPARE  4U
-/* A stretch has one page for each so many that the shard has fetched, up to that size. */
-#define SLM_PAGES_PER_STRETCH 4U
-#define SLM_STRETCH_BYTES     (2 * SLM_MIB)
+/* A stretch has one page for each so many that the shard has fetched, up to that size. Where blocks
+ * are filled, it is resident and so is shorter. */
+#define SLM_PAGES_PER_STRETCH    4U
+#define SLM_STRETCH_BYTES        (2 * SLM_MIB)
+#define SLM_FILLED_STRETCH_BYTES (512 * SLM_KIB)
 /* Where memory is tight, caches and shards together keep this fraction of the arena at most. */
 #define SLM_ARENA_SHARE 32U
 /* And each bin of chunks this fraction of that, since a thread has many. */

@@ -1,7 +1,6 @@
 #include "heap/cache/cache.h"
 
 #include "heap/pages/run_blocks.h"
-#include "heap/pages/spare_runs.h"
 #include "heap/pages/spares.h"
 
 #include <string.h>
@@ -349,16 +348,10 @@ bool slm_cache_put_long(slm_cache *cache, void *block, size_t length)
     slm_large_cache *large = &cache->large;
     size_t index = slm_arena_index(arena, block);
 
-    if (arena->spare_runs != NULL) {
-        size_t users = slm_max(slm_thread_count(arena) / slm_busy_shard_count(arena), 1);
-
-        large->remainder.room =
-            slm_min(slm_spare_runs_allowance(arena, cache->shard.number) / users,
-                    SLM_LONGEST_SPARE_BYTES >> arena->page_shift);
-    }
     if (slm_remainder_merge(&large->remainder, arena, index)) {
         return true;
     }
+    slm_remainder_miss(&large->remainder, index, length);
     if ((arena->page_map[index] & SLM_PAGE_MOVED) != 0 || !slm_large_wants(large, arena, length) ||
         !affords(cache, length)) {
         return false;
@@ -389,6 +382,7 @@ void slm_cache_empty(slm_cache *cache)
 
 void slm_cache_steal(slm_cache *cache)
 {
+    slm_large_clear(&cache->large, &slm_heap_arena);
     for (unsigned size_class = 0; size_class < slm_heap_arena.classes.count; size_class++) {
         give_oldest(cache, size_class, slm_cache_block_count(cache, size_class));
     }

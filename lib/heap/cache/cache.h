@@ -39,6 +39,7 @@ typedef struct slm_cache {
     slm_starts starts[SLM_LOW_CLASSES]; /* here, free needs no instruction to find them */
     slm_bin_info info[SLM_CLASS_COUNT];
     slm_mutex lock;
+    uint32_t in_hit; /* its thread is at work on the remainder; see threads.h */
     slm_shard_ref shard;
     int64_t fetched_bytes; /* in chunks that the bins have taken, less those given back */
     int64_t next_peak;     /* of that, at which they are emptied */

@@ -40,6 +40,18 @@ void *slm_large_take(slm_large_cache *large, slm_arena *arena, size_t length)
     return slm_arena_data(arena, index);
 }
 
+/* The threads of a shard share the room for one remainder, and only a private arena has any. */
+void slm_large_note(slm_large_cache *large, const slm_arena *arena, const void *block,
+                    size_t length)
+{
+    size_t threads = slm_thread_count(arena);
+    size_t all = (SLM_LONGEST_SPARE_BYTES >> arena->page_shift) * slm_busy_shard_count(arena);
+
+    slm_remainder_follow(
+        &large->remainder, slm_arena_index(arena, block) + length,
+        arena->spare_runs != NULL ? slm_min(all, slm_arena_idle_share(arena)) / threads : 0);
+}
+
 bool slm_large_wants(slm_large_cache *large, slm_arena *arena, size_t length)
 {
     slm_large_bin *bin = bin_of(large, length);
@@ -60,11 +72,16 @@ void slm_large_put(slm_large_cache *large, slm_arena *arena, size_t index, size_
     large->pages += length;
 }
 
-void slm_large_clear(slm_large_cache *large, slm_arena *arena)
+void slm_large_clear_bins(slm_large_cache *large, slm_arena *arena)
 {
-    slm_remainder_free(&large->remainder, arena);
-    large->remainder.room = 0;
     for (unsigned i = 0; i < SLM_LARGE_BINS; i++) {
         clear_bin(large, arena, &large->bins[i]);
     }
+}
+
+void slm_large_clear(slm_large_cache *large, slm_arena *arena)
+{
+    slm_remainder_free(&large->remainder, arena);
+    large->remainder = (slm_remainder){0};
+    slm_large_clear_bins(large, arena);
 }

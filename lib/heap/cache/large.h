@@ -25,11 +25,16 @@ typedef struct slm_large_cache {
 
 /* NULL if nothing fits. The remainder has then gone back, to merge with what lies beside it. */
 void *slm_large_take(slm_large_cache *large, slm_arena *arena, size_t length);
+/* For each long run that a slow path hands out. */
+void slm_large_note(slm_large_cache *large, const slm_arena *arena, const void *block,
+                    size_t length);
 /* Whether a run of that length, which is being freed, has earned a place. */
 bool slm_large_wants(slm_large_cache *large, slm_arena *arena, size_t length);
 /* Keeps a run of this process that is wanted. */
 void slm_large_put(slm_large_cache *large, slm_arena *arena, size_t index, size_t length);
 /* Frees every run, and forgets every length. */
 void slm_large_clear(slm_large_cache *large, slm_arena *arena);
+/* The same, but for the remainder. */
+void slm_large_clear_bins(slm_large_cache *large, slm_arena *arena);
 
 #endif

@@ -2,7 +2,8 @@
  * into which it merges them again. That serves buffers that come and go, whatever their length. A
  * run becomes the remainder when it is freed as the latest that the thread took.
  *
- * To everyone else it is a taken run in a cache. All of it needs the lock of the thread's cache. */
+ * To everyone else it is a taken run in a cache. All of it needs the lock of the thread's cache, or
+ * the bracket for a hit in threads.h. */
 #ifndef SLM_HEAP_CACHE_REMAINDER_H
 #define SLM_HEAP_CACHE_REMAINDER_H
 
@@ -12,6 +13,7 @@ typedef struct slm_remainder {
     size_t first;
     size_t room; /* the most pages that it may have */
     size_t pages;
+    size_t missed; /* the room that it lacked at the latest free */
 } slm_remainder;
 
 /* Both of these are hits in the cache, so they write only what changes: descriptors inside a long
@@ -67,10 +69,21 @@ SLM_INLINE bool slm_remainder_merge(slm_remainder *remainder, const slm_arena *a
     return true;
 }
 
-/* Lets the run that ends at `end` start a remainder when it is freed, if there is none. */
-SLM_INLINE void slm_remainder_follow(slm_remainder *remainder, size_t end)
+/* For a run that did not merge. */
+SLM_INLINE void slm_remainder_miss(slm_remainder *remainder, size_t index, size_t count)
+{
+    if (index + count == remainder->first) {
+        remainder->missed = remainder->pages + count;
+    }
+}
+
+/* For a run that the thread has taken on a slow path, and that ends at `end`. If there is no
+ * remainder, that run may start one. Room is earned by needing what it had no room for. */
+SLM_INLINE void slm_remainder_follow(slm_remainder *remainder, size_t end, size_t most_room)
 {
     remainder->first = remainder->pages == 0 ? end : remainder->first;
+    remainder->room = slm_min(remainder->room + remainder->missed / 4 * 3, most_room);
+    remainder->missed = 0;
 }
 
 SLM_INLINE void slm_remainder_free(slm_remainder *remainder, slm_arena *arena)

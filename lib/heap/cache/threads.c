@@ -14,6 +14,8 @@
 #define LARGEST_SUPPLY 64U
 #define FIRST_SEARCH   16U
 #define PATIENCE_MS    50U
+#define HIT_SPINS      1000U
+#define HIT_NAP_NS     100000L
 
 SLM_THREAD_LOCAL slm_thread slm_self = {.cache = &slm_common_cache};
 
@@ -217,12 +219,31 @@ slm_cache *slm_threads_register(void)
     return slm_self.cache;
 }
 
+/* A hit wakes nobody when it ends. */
+static void await_hits(void)
+{
+    const long nap[2] = {0, HIT_NAP_NS}; /* the timespec of SYS_futex */
+    int saved = errno;
+
+    for (slm_cache *cache = slm_threads_first_cache(); cache != NULL; cache = cache->next) {
+        for (unsigned spins = 0;
+             cache != slm_self.cache && __atomic_load_n(&cache->in_hit, __ATOMIC_ACQUIRE) != 0;
+             spins++) {
+            if (spins > HIT_SPINS) {
+                syscall(SYS_futex, &cache->in_hit, FUTEX_WAIT_PRIVATE, 1, nap);
+            }
+        }
+    }
+    errno = saved;
+}
+
 void slm_threads_lock_all(void)
 {
     lock_list();
     for (slm_cache *cache = threads.all; cache != NULL; cache = cache->next) {
         lock(&cache->lock);
     }
+    await_hits();
     slm_self.holds_all++;
 }
 
@@ -246,6 +267,14 @@ bool slm_threads_fence(void)
     return fenced;
 }
 
+bool slm_threads_settle(void)
+{
+    bool fenced = SLM_ONE_THREAD || slm_threads_fence();
+
+    await_hits();
+    return fenced;
+}
+
 static bool has_blocks(const slm_cache *cache)
 {
     for (unsigned size_class = 0; size_class < slm_heap_arena.classes.count; size_class++) {
@@ -264,12 +293,14 @@ void slm_threads_drain(void)
         if (cache == slm_self.cache || cache->thread == 0) {
             slm_cache_empty(cache);
         } else {
-            slm_large_clear(&cache->large, &slm_heap_arena);
+            slm_large_clear_bins(&cache->large, &slm_heap_arena);
             slm_cache_force_misses(cache);
-            worth_stealing = worth_stealing || has_blocks(cache);
+            worth_stealing = worth_stealing || has_blocks(cache) ||
+                             cache->large.remainder.room > 0 ||
+                             SLM_LOAD(cache->large.remainder.pages) > 0;
         }
     }
-    if (worth_stealing && slm_threads_fence()) {
+    if (worth_stealing && slm_threads_settle()) {
         for (slm_cache *cache = threads.all; cache != &slm_common_cache; cache = cache->next) {
             slm_cache_steal(cache);
         }
@@ -283,7 +314,8 @@ void slm_threads_await_others(void)
     unsigned waited = 0;
 
     for (slm_cache *cache = slm_threads_first_cache(); cache != NULL; cache = cache->next) {
-        while (cache != slm_self.cache && SLM_LOAD(cache->lock.word) != 0 &&
+        while (cache != slm_self.cache &&
+               (SLM_LOAD(cache->lock.word) | SLM_LOAD(cache->in_hit)) != 0 &&
                waited++ < PATIENCE_MS) {
             syscall(SYS_nanosleep, millisecond, NULL);
         }
@@ -330,10 +362,10 @@ void slm_threads_forget_others(bool maybe_inside)
     slm_common_cache.lock.word = 0;
     slm_users_forget(&slm_heap_arena);
     for (slm_cache *cache = threads.all; cache != &slm_common_cache; cache = cache->next) {
-        if (maybe_inside && cache->lock.word != 0) {
+        if ((maybe_inside && cache->lock.word != 0) || cache->in_hit != 0) {
             abandon_blocks(cache);
         }
-        cache->lock.word = 0;
+        cache->lock.word = cache->in_hit = 0;
         slm_users_add(&slm_heap_arena, cache->shard.number);
         if (cache == slm_self.cache) {
             sign(cache);

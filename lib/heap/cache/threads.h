@@ -84,41 +84,31 @@ SLM_INLINE void slm_leave(slm_cache *cache)
     }
 }
 
-/* The same bracket for a hit in the thread's own cache, which makes no call and so needs no stack
- * frame. It fails where slm_enter would wait. After it, slm_paused must be asked. */
+/* These bracket a hit in the remainder, with no atomic operation. The thread raises a flag and then
+ * looks at its cache's lock. Whoever takes that lock, and then forces a memory barrier on all
+ * threads, either sees the flag or is seen. The second must follow even if the first fails. */
+
 SLM_INLINE bool slm_threads_begin_hit(slm_cache *cache)
 {
-    if (SLM_UNLIKELY(slm_self.inside)) {
-        return false;
-    }
     slm_self.inside = true;
+    SLM_STORE(cache->in_hit, 1);
     atomic_signal_fence(memory_order_seq_cst);
-    if (SLM_ONE_THREAD || SLM_LIKELY(slm_mutex_try(&cache->lock, NULL))) {
-        return true;
-    }
-    slm_self.inside = false;
-    return false;
+    return SLM_LIKELY(__atomic_load_n(&cache->lock.word, __ATOMIC_ACQUIRE) == 0 && !slm_paused());
 }
 
-/* If this fails, or in its place, the next function must be called. */
+/* False if slm_threads_catch_up has work, which the end of a slow path would do as well. */
 SLM_INLINE bool slm_threads_end_hit(slm_cache *cache)
 {
-    if (SLM_UNLIKELY(!slm_mutex_unlock_if_unwanted(&cache->lock))) {
-        return false;
-    }
+    __atomic_store_n(&cache->in_hit, 0, __ATOMIC_RELEASE);
     atomic_signal_fence(memory_order_seq_cst);
     slm_self.inside = false;
     atomic_signal_fence(memory_order_seq_cst);
     return SLM_LIKELY(slm_self.after_work == NULL);
 }
 
-SLM_INLINE void slm_threads_end_hit_slowly(void)
-{
-    slm_self.inside ? slm_threads_go_outside(&slm_self.cache->lock) : slm_threads_catch_up();
-}
-
 /* Keeps every other thread of this process off the arena. The caller must not be inside
- * slm_enter, but may enter afterwards, and may call this again. */
+ * slm_enter, but may enter afterwards, and may call this again. A hit in a remainder that began
+ * at that very moment may still be under way, until slm_threads_settle. */
 void slm_threads_lock_all(void);
 void slm_threads_unlock_all(void);
 
@@ -126,6 +116,8 @@ void slm_threads_unlock_all(void);
 void slm_threads_drain(void);
 /* Has every running thread of this process pass a memory barrier, if the kernel can. */
 bool slm_threads_fence(void);
+/* With every cache locked: that, after which no hit in a remainder is under way. */
+bool slm_threads_settle(void);
 
 /* For a thread that forks while it is inside, and so may hold what the others wait for: gives them
  * a little time to leave. */

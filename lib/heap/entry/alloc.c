@@ -180,9 +180,7 @@ static void *find_block(request *wanted)
         block = take_run(arena, &cache->shard, wanted);
     }
     if (size_class == SLM_CLASS_LONG_RUN && block != NULL) {
-        slm_remainder_follow(&cache->large.remainder,
-                             slm_arena_index(arena, block) +
-                                 slm_pages_for(wanted->size, arena->page_shift));
+        slm_large_note(&cache->large, arena, block, slm_pages_for(wanted->size, arena->page_shift));
     }
     if (block != NULL) {
         slm_sparse_watch(cache, block, wanted->size, wanted->zeroed);
@@ -232,10 +230,10 @@ SLM_NOINLINE static void *serve_plainly(size_t size)
     return serve(&(request){.size = size});
 }
 
-SLM_COLD static void *end_hit_and_serve(void *block, size_t size)
+SLM_COLD static void *catch_up_with(void *block)
 {
-    slm_threads_end_hit_slowly();
-    return block != NULL ? block : serve_plainly(size);
+    slm_threads_catch_up();
+    return block;
 }
 
 /* The cache hit for a long run. The common cache has no remainder. */
@@ -246,18 +244,18 @@ SLM_NOINLINE static void *cut_from_remainder(size_t size)
     slm_large_cache *large = &cache->large;
     size_t count = ((size - 1) >> slm_arena_shift(arena)) + 1;
 
-    if (SLM_UNLIKELY(count > SLM_LOAD(large->remainder.pages) ||
-                     large->requests == SLM_REMAINDER_PERIOD || slm_profiler_is_active() ||
-                     !slm_threads_begin_hit(cache))) {
+    if (SLM_UNLIKELY(count > SLM_LOAD(large->remainder.pages) || slm_self.inside ||
+                     large->requests == SLM_REMAINDER_PERIOD || slm_profiler_is_active())) {
         return serve_plainly(size);
     }
-    if (SLM_UNLIKELY(slm_paused() || count > large->remainder.pages)) {
-        return end_hit_and_serve(NULL, size);
+    if (SLM_UNLIKELY(!slm_threads_begin_hit(cache) || count > large->remainder.pages)) {
+        slm_threads_end_hit(cache);
+        return serve_plainly(size);
     }
     void *block = slm_remainder_cut(&large->remainder, arena, count);
 
     large->requests++;
-    return slm_threads_end_hit(cache) ? block : end_hit_and_serve(block, size);
+    return slm_threads_end_hit(cache) ? block : catch_up_with(block);
 }
 
 void *slm_alloc_slowly(size_t size)

@@ -155,6 +155,9 @@ int slm_heap_check(char *why, size_t why_size)
     if (!hold_heap(&view, &text)) {
         return slm_check_result(false);
     }
+    if (arena->spare_runs != NULL) {
+        slm_threads_settle();
+    }
     unsigned owners = slm_shards_lock_all(arena);
     bool sound =
         slm_view_open_local(&view, arena->pool, &text) && slm_heap_view_check(&view, &text);

@@ -206,26 +206,20 @@ SLM_NOINLINE static void push_or_free(void *block)
     }
 }
 
-SLM_NOINLINE static void end_hit_and_free(void *block)
-{
-    slm_threads_end_hit_slowly();
-    if (block != NULL) {
-        judge_and_free(block);
-    }
-}
-
 /* The cache hit for a long run. Only a thread of a private arena has room for a remainder. */
 SLM_INLINE void merge_into_remainder(const slm_arena *arena, void *block, size_t index)
 {
     slm_cache *cache = slm_self.cache;
     slm_remainder *remainder = &cache->large.remainder;
 
-    if (SLM_UNLIKELY(SLM_LOAD(remainder->room) == 0 || !slm_threads_begin_hit(cache))) {
+    if (SLM_UNLIKELY(SLM_LOAD(remainder->room) == 0 || slm_self.inside)) {
         judge_and_free(block);
-    } else if (SLM_UNLIKELY(slm_paused() || !slm_remainder_merge(remainder, arena, index))) {
-        end_hit_and_free(block);
+    } else if (SLM_UNLIKELY(!slm_threads_begin_hit(cache) ||
+                            !slm_remainder_merge(remainder, arena, index))) {
+        slm_threads_end_hit(cache);
+        judge_and_free(block);
     } else if (SLM_UNLIKELY(!slm_threads_end_hit(cache))) {
-        end_hit_and_free(NULL);
+        slm_threads_catch_up();
     }
 }
 

@@ -31,7 +31,7 @@ bool slm_faults_differs(const uint32_t *word, uint32_t value)
     return differs;
 }
 
-static bool was_written(const slm_arena *arena, size_t index)
+bool slm_faults_was_written(const slm_arena *arena, size_t index)
 {
     slm_entry entry = index < slm_arena_open_pages(arena) ? SLM_LOAD(arena->page_map[index]) : 0;
     const uint32_t *words = (const uint32_t *)slm_arena_data(arena, index);
@@ -53,7 +53,7 @@ static bool sample_was_written(const slm_arena *arena, size_t first, size_t page
 {
     size_t part = pages / SLM_PAGES_SAMPLED;
 
-    return was_written(arena, first + number * part + (number * 7 + first / 3) % part);
+    return slm_faults_was_written(arena, first + number * part + (number * 7 + first / 3) % part);
 }
 
 /* Samples frames that were handed out earlier. If they are `leaving`, they waste nothing more. */

@@ -13,6 +13,8 @@
 
 /* Looks at a word of the program's through the kernel, since its page may be protected or gone. */
 bool slm_faults_differs(const uint32_t *word, uint32_t value);
+/* Whether a page holds anything but zeros, as far as a few such looks tell. */
+bool slm_faults_was_written(const slm_arena *arena, size_t index);
 
 /* For pages that are about to be cut from a free run that ends at `free_end`, under the run lock.
  * Returns the end of the huge pages that it has faulted in, or 0. */

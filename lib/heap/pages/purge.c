@@ -59,7 +59,7 @@ void slm_purge_kept(slm_arena *arena)
     arena->purge.stuck = 2 * arena->tables->dirty_pages;
 }
 
-/* Dirty pages that no request fits in go before they add much to the peak. */
+/* Dirty pages that no request fits in go before they add much to a new peak. */
 static void limit_peak(slm_arena *arena)
 {
     const slm_tables *tables = arena->tables;
@@ -105,7 +105,7 @@ void slm_purge_taken(slm_arena *arena, size_t index, size_t count, size_t free_l
         }
         slm_purge_kept(arena);
     }
-    if (clean > 0) {
+    if (clean > 0 && tables->taken_pages >= arena->purge.peak) {
         limit_peak(arena);
     }
 }

@@ -5,7 +5,31 @@
 
 SLM_INLINE bool suits_a_shard(const slm_arena *arena, size_t count)
 {
-    return arena->spare_runs != NULL && count <= SLM_LONGEST_SPARE_BYTES >> slm_arena_shift(arena);
+    size_t longest =
+        SLM_LOAD(arena->filled_runs) > 0 ? SLM_LONGEST_FILLED_SPARE_BYTES : SLM_LONGEST_SPARE_BYTES;
+
+    return arena->spare_runs != NULL && count <= longest >> slm_arena_shift(arena);
+}
+
+/* Whether such a run suits a shard only while runs come back unwritten. */
+SLM_INLINE bool depends_on_use(const slm_arena *arena, size_t count)
+{
+    return arena->spare_runs != NULL &&
+           count > SLM_LONGEST_FILLED_SPARE_BYTES >> slm_arena_shift(arena) &&
+           count <= SLM_LONGEST_SPARE_BYTES >> slm_arena_shift(arena);
+}
+
+/* A look takes system calls, so there is one only for each such run that the arena has served. What
+ * an earlier block left counts as well, since the page is resident either way. */
+SLM_NOINLINE static void sample(slm_arena *arena, const void *block, size_t count)
+{
+    bool written = slm_faults_was_written(arena, slm_arena_index(arena, block) + count * 7 / 13);
+    int filled = SLM_LOAD(arena->filled_runs) + (written ? 1 : -1);
+
+    SLM_STORE(arena->sample_is_due, false);
+    if (filled >= -SLM_FILLED_SAMPLES && filled <= SLM_FILLED_SAMPLES) {
+        SLM_STORE(arena->filled_runs, filled);
+    }
 }
 
 SLM_INLINE slm_entry flags_when_free(const slm_arena *arena)
@@ -13,8 +37,8 @@ SLM_INLINE slm_entry flags_when_free(const slm_arena *arena)
     return arena->poisons ? SLM_PAGE_POISONED : 0;
 }
 
-size_t slm_run_block_take(slm_arena *arena, const slm_shard_ref *ref, size_t count,
-                          size_t alignment, bool *from_arena)
+SLM_INLINE size_t take(slm_arena *arena, const slm_shard_ref *ref, size_t count, size_t alignment,
+                       bool *from_arena)
 {
     size_t index = SLM_NO_PAGE;
 
@@ -28,7 +52,8 @@ size_t slm_run_block_take(slm_arena *arena, const slm_shard_ref *ref, size_t cou
         slm_shard_unlock(arena, ref);
         return index;
     }
-    if (alignment == 0 && arena->spare_runs != NULL) {
+    if (alignment == 0 && arena->spare_runs != NULL &&
+        count > SLM_LONGEST_SPARE_BYTES >> arena->page_shift) {
         slm_shard_lock(arena, ref);
         slm_spare_runs_make_way(arena, ref);
         slm_shard_unlock(arena, ref);
@@ -40,6 +65,17 @@ size_t slm_run_block_take(slm_arena *arena, const slm_shard_ref *ref, size_t cou
         slm_faults_expect_some(arena, index, count);
     }
     *from_arena = true;
+    return index;
+}
+
+size_t slm_run_block_take(slm_arena *arena, const slm_shard_ref *ref, size_t count,
+                          size_t alignment, bool *from_arena)
+{
+    size_t index = take(arena, ref, count, alignment, from_arena);
+
+    if (*from_arena && depends_on_use(arena, count)) {
+        SLM_STORE(arena->sample_is_due, true);
+    }
     return index;
 }
 
@@ -85,6 +121,9 @@ void *slm_run_blocks_give(slm_arena *arena, size_t count, void *const *blocks, s
 {
     void *stray = NULL;
 
+    if (depends_on_use(arena, count) && SLM_LOAD(arena->sample_is_due)) {
+        sample(arena, blocks[0], count);
+    }
     for (size_t i = 0; i < how_many;) {
         unsigned home = home_of(arena, blocks[i], count);
         bool local = home < SLM_MOST_SHARDS;

@@ -178,7 +178,8 @@ static bool renew_stretch(slm_arena *arena, const slm_shard_ref *ref, size_t cou
                           const slm_page *outgrown)
 {
     slm_spare_runs *spare = &arena->spare_runs[ref->number];
-    size_t most = slm_min(SLM_STRETCH_BYTES >> arena->page_shift, share_of_arena(arena) / 2);
+    size_t bytes = SLM_LOAD(arena->filled_runs) > 0 ? SLM_FILLED_STRETCH_BYTES : SLM_STRETCH_BYTES;
+    size_t most = slm_min(bytes >> arena->page_shift, share_of_arena(arena) / 2);
     size_t pages = outgrown != NULL
                        ? count + slm_min(count, most)
                        : slm_max(slm_min(spare->fetched / SLM_PAGES_PER_STRETCH, most), count);
@@ -264,7 +265,7 @@ static size_t free_all(slm_arena *arena, slm_spare_runs *spare)
     return before;
 }
 
-size_t slm_spare_runs_allowance(const slm_arena *arena, unsigned shard)
+static size_t allowance(const slm_arena *arena, unsigned shard)
 {
     size_t shards = slm_busy_shard_count(arena);
     size_t base = (SLM_BASE_SPARE_BYTES >> arena->page_shift) / shards;
@@ -280,7 +281,7 @@ SLM_NOINLINE static void check_amount(slm_arena *arena, const slm_shard_ref *ref
     slm_spare_runs *spare = &arena->spare_runs[ref->number];
 
     slm_reuse_holds(&spare->reuse, spare->pages);
-    if (spare->pages > slm_spare_runs_allowance(arena, ref->number)) {
+    if (spare->pages > allowance(arena, ref->number)) {
         slm_reuse_gave(&spare->reuse, free_all(arena, spare));
     }
 }

@@ -47,8 +47,6 @@ void slm_spare_runs_give(slm_arena *arena, const slm_shard_ref *ref, size_t inde
  * which may have more behind it. */
 bool slm_spare_runs_extend(slm_arena *arena, const slm_shard_ref *ref, size_t index, size_t count);
 
-/* How many pages the shard may keep just now. This one needs no lock. */
-size_t slm_spare_runs_allowance(const slm_arena *arena, unsigned shard);
 /* If the spare runs are many, gives them to the arena, where they can serve a request that is too
  * long for a shard, or be purged. */
 void slm_spare_runs_make_way(slm_arena *arena, const slm_shard_ref *ref);
