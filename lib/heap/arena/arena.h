@@ -55,7 +55,7 @@ typedef struct slm_arena {
     size_t busy_shards; /* that those use */
     struct slm_spare_runs *spare_runs; /* one for each shard, or NULL */
     int filled_runs; /* over 0 while long runs come back written; see run_blocks.c */
-    bool sample_is_due;
+    unsigned unsampled_runs;
 
     /* The run lock guards these. */
     bool grows;          /* it is not reserved; see space.h */
@@ -66,6 +66,7 @@ typedef struct slm_arena {
         bool managed; /* false where all is resident already; see faults.h */
         bool fills_long_runs;
         int score;
+        unsigned sparse_turns;
         size_t at_risk;         /* bytes of huge pages that samples have not shown to be written */
         slm_frames unjudged[2]; /* the latest, which may not be written yet */
         size_t resident_to;

@@ -1,6 +1,6 @@
 /* How much free memory is worth keeping: the one rule for the arena's dirty pages and for a shard's
- * spare runs. A holder that has more than it may keep gives all of it back. It earns the right to
- * keep more by needing, soon after, what it gave back. All amounts are in pages. */
+ * spare runs. A holder that has more than it may keep gives back more than the excess. It earns the
+ * right to keep more by needing, soon after, what it gave back. All amounts are in pages. */
 #ifndef SLM_HEAP_ARENA_REUSE_H
 #define SLM_HEAP_ARENA_REUSE_H
 
@@ -21,12 +21,18 @@ SLM_INLINE void slm_reuse_holds(slm_reuse *reuse, size_t pages)
     reuse->most_held = slm_max(reuse->most_held, pages);
 }
 
-/* Nothing is allowed until pages are needed again, so the end of a spike goes back too. */
+/* Most of what goes back is no longer allowed, so the end of a spike goes back too. */
 SLM_INLINE void slm_reuse_gave(slm_reuse *reuse, size_t pages)
 {
     reuse->given += slm_min(pages, SIZE_MAX / 2 - reuse->given);
-    reuse->allowed = 0;
+    reuse->allowed -= slm_min(reuse->allowed, pages - pages / SLM_GIVEN_PER_EXCESS);
     reuse->gave = true;
+}
+
+SLM_INLINE void slm_reuse_gave_all(slm_reuse *reuse, size_t pages)
+{
+    slm_reuse_gave(reuse, pages);
+    reuse->allowed = 0;
 }
 
 /* Counts pages that the holder had to fetch. One lap earns no more than twice what it needed.

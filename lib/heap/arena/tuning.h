@@ -105,6 +105,8 @@
 #define SLM_UNWRITTEN_COST 2
 #define SLM_HIGHEST_SCORE  48
 #define SLM_LOWEST_SCORE   (-16)
+/* Once samples keep agreeing, only one is taken in so many. */
+#define SLM_SETTLED_TURNS 8U
 /* Wrong guesses cost no more than this, plus one page for each so many that were written. */
 #define SLM_MOST_AT_RISK       (8 * SLM_MIB)
 #define SLM_WRITTEN_PER_WASTED 4U
@@ -134,6 +136,9 @@
 /* Of each page that is needed again. Less than one, so that a second spike goes back as the first
  * did; more than half, so that a loop's third lap is its last to fault. */
 #define SLM_EIGHTHS_EARNED 5U
+/* The arena purges so many pages for each one too many: a loop that wavers keeps most of its pages,
+ * and nothing is left of a spike that is half as large again as what was earned. */
+#define SLM_GIVEN_PER_EXCESS 4U
 /* So many pages go by while samples find out that blocks are filled again. */
 #define SLM_FEW_UNFILLED 2048U
 /* Taken and dirty pages together may exceed the peak of the taken ones by so much, plus this

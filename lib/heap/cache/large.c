@@ -20,7 +20,30 @@ static void clear_bin(slm_large_cache *large, slm_arena *arena, slm_large_bin *b
     *bin = (slm_large_bin){0};
 }
 
-void *slm_large_take(slm_large_cache *large, slm_arena *arena, size_t length)
+/* A buffer that has just outgrown the remainder gets one with room to grow further, or each new
+ * record would move it to untouched pages. */
+static void *renew_remainder(slm_remainder *remainder, slm_arena *arena, const slm_shard_ref *ref,
+                             size_t length)
+{
+    size_t ample = slm_min(2 * length, remainder->room);
+    bool outgrown = length < ample && remainder->pages >= length - length / 4;
+
+    slm_remainder_free(remainder, arena);
+    size_t index =
+        outgrown ? slm_run_block_take(arena, ref, ample, 0, &(bool){false}) : SLM_NO_PAGE;
+
+    if (index == SLM_NO_PAGE) {
+        return NULL;
+    }
+    SLM_STORE(arena->page_map[index],
+              (arena->page_map[index] & ~SLM_PAGE_FLAGS) | SLM_PAGE_DIRTY | SLM_PAGE_CACHED);
+    remainder->first = index;
+    remainder->pages = ample;
+    return slm_remainder_cut(remainder, arena, length);
+}
+
+void *slm_large_take(slm_large_cache *large, slm_arena *arena, const slm_shard_ref *ref,
+                     size_t length)
 {
     slm_remainder *remainder = &large->remainder;
     slm_large_bin *bin = bin_of(large, length);
@@ -30,8 +53,7 @@ void *slm_large_take(slm_large_cache *large, slm_arena *arena, size_t length)
     }
     if (bin->length != length || bin->count == 0) {
         bin->room += bin->length == length && bin->room < SLM_LARGE_DEPTH;
-        slm_remainder_free(remainder, arena);
-        return NULL;
+        return renew_remainder(remainder, arena, ref, length);
     }
     size_t index = bin->heads[--bin->count];
 
@@ -45,11 +67,12 @@ void slm_large_note(slm_large_cache *large, const slm_arena *arena, const void *
                     size_t length)
 {
     size_t threads = slm_thread_count(arena);
-    size_t all = (SLM_LONGEST_SPARE_BYTES >> arena->page_shift) * slm_busy_shard_count(arena);
+    size_t users = slm_max(threads / slm_busy_shard_count(arena), 1);
+    size_t most = slm_min((SLM_LONGEST_SPARE_BYTES >> arena->page_shift) / users,
+                          slm_arena_idle_share(arena) / threads);
 
-    slm_remainder_follow(
-        &large->remainder, slm_arena_index(arena, block) + length,
-        arena->spare_runs != NULL ? slm_min(all, slm_arena_idle_share(arena)) / threads : 0);
+    slm_remainder_follow(&large->remainder, slm_arena_index(arena, block) + length,
+                         arena->spare_runs != NULL ? most : 0);
 }
 
 bool slm_large_wants(slm_large_cache *large, slm_arena *arena, size_t length)

@@ -24,7 +24,8 @@ typedef struct slm_large_cache {
 } slm_large_cache;
 
 /* NULL if nothing fits. The remainder has then gone back, to merge with what lies beside it. */
-void *slm_large_take(slm_large_cache *large, slm_arena *arena, size_t length);
+void *slm_large_take(slm_large_cache *large, slm_arena *arena, const slm_shard_ref *ref,
+                     size_t length);
 /* For each long run that a slow path hands out. */
 void slm_large_note(slm_large_cache *large, const slm_arena *arena, const void *block,
                     size_t length);

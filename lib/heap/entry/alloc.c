@@ -169,7 +169,7 @@ static void *find_block(request *wanted)
             slm_cache_count_requests(cache, SLM_CLASS_LONG_RUN, cache->large.requests);
             cache->large.requests = 0;
         }
-        block = cached ? slm_large_take(&cache->large, arena,
+        block = cached ? slm_large_take(&cache->large, arena, &cache->shard,
                                         slm_pages_for(wanted->size, arena->page_shift))
                        : NULL;
     }

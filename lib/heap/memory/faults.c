@@ -56,6 +56,14 @@ static bool sample_was_written(const slm_arena *arena, size_t first, size_t page
     return slm_faults_was_written(arena, first + number * part + (number * 7 + first / 3) % part);
 }
 
+/* A sample of an unwritten page costs a fault, so a long series of them is thinned out. */
+static bool skips_a_turn(slm_arena *arena)
+{
+    arena->faults.sparse_turns = slm_faults_are_sparse(arena) ? arena->faults.sparse_turns + 1 : 0;
+    return arena->faults.sparse_turns > SLM_SETTLED_TURNS &&
+           arena->faults.sparse_turns % SLM_SETTLED_TURNS != 0;
+}
+
 /* Samples frames that were handed out earlier. If they are `leaving`, they waste nothing more. */
 static void judge(slm_arena *arena, slm_frames *frames, bool leaving)
 {
@@ -63,7 +71,8 @@ static void judge(slm_arena *arena, slm_frames *frames, bool leaving)
     int score = arena->faults.score;
     size_t written = 0;
 
-    if (frames->count == 0) {
+    if (frames->count == 0 || (frames->guessed == 0 && skips_a_turn(arena))) {
+        frames->count = 0;
         return;
     }
     for (size_t i = 0; i < SLM_PAGES_SAMPLED; i++) {
@@ -82,6 +91,9 @@ static void judge(slm_arena *arena, slm_frames *frames, bool leaving)
     arena->faults.at_risk -= slm_min(repaid, arena->faults.at_risk);
     score = score < SLM_LOWEST_SCORE ? SLM_LOWEST_SCORE : score;
     SLM_STORE(arena->faults.score, score > SLM_HIGHEST_SCORE ? SLM_HIGHEST_SCORE : score);
+    if (frames->guessed > 0 && slm_faults_are_sparse(arena)) {
+        slm_faults_doubt(arena);
+    }
     if (frames->count > 1) {
         arena->faults.fills_long_runs = written + SLM_MOST_UNWRITTEN >= SLM_PAGES_SAMPLED;
     }
@@ -174,12 +186,20 @@ static slm_frames untouched_frames(const slm_arena *arena, size_t from, size_t t
     return frames;
 }
 
+/* Another thread may still be faulting its way through the frames that are sampled, so with threads
+ * the runs that come back count too. */
+static bool looks_dense(const slm_arena *arena)
+{
+    return arena->faults.score > 0 ||
+           (slm_thread_count(arena) > 1 && SLM_LOAD(arena->filled_runs) == SLM_FILLED_SAMPLES);
+}
+
 /* How many of the frames are worth a huge page, on the evidence so far. */
 static size_t frames_to_guess(const slm_arena *arena, const slm_frames *frames)
 {
     size_t small = slm_tables_are_fine(arena->tables) ? SLM_SMALL_FINE_HEAP : SLM_SMALL_HEAP;
 
-    if (arena->faults.score <= 0 ||
+    if (!looks_dense(arena) ||
         slm_max(frames->first, arena->tables->annex.extent) < small >> arena->page_shift) {
         return 0;
     }

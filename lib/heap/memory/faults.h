@@ -37,12 +37,13 @@ SLM_INLINE bool slm_faults_are_sparse(const slm_arena *arena)
 SLM_INLINE void slm_faults_doubt(slm_arena *arena)
 {
     SLM_STORE(arena->faults.score, SLM_LOWEST_SCORE);
+    SLM_STORE(arena->filled_runs, 0);
 }
 
 /* A forked child may do quite different work, and a server has many of them. */
 SLM_INLINE void slm_faults_forget(slm_arena *arena)
 {
-    arena->faults.score = 0;
+    arena->faults.score = arena->filled_runs = 0;
     arena->faults.unjudged[0].count = arena->faults.unjudged[1].count = 0;
     arena->faults.at_risk = 0;
 }

@@ -115,7 +115,6 @@ void slm_dirty_assume(slm_arena *arena, size_t from, size_t to)
 /* One pass over the dirty pages, from the highest down, since runs are cut from the low end. */
 typedef struct pass {
     slm_entry wanted; /* the flag of the pages that are to go */
-    size_t most;
     size_t purged;
     size_t from; /* pages that have been found, and may yet join others */
     size_t to;
@@ -179,7 +178,7 @@ static void search_group(slm_arena *arena, pass *work, size_t from, size_t to)
         if ((entry & SLM_PAGE_FREED) == 0) {
             continue;
         }
-        if ((entry & work->wanted) == 0 || work->purged + work->to - work->from >= work->most) {
+        if ((entry & work->wanted) == 0) {
             arena->page_map[index] = entry | (work->wanted & SLM_PAGE_AGED);
             flag_groups(index, index + 1);
             continue;
@@ -192,14 +191,15 @@ static void search_group(slm_arena *arena, pass *work, size_t from, size_t to)
     }
 }
 
-size_t slm_dirty_purge(slm_arena *arena, slm_entry wanted, size_t most, enum slm_reach reach)
+size_t slm_dirty_purge(slm_arena *arena, slm_entry wanted, size_t enough, enum slm_reach reach)
 {
     size_t extent = arena->tables->annex.extent;
     size_t words = slm_min(extent / GROUP / SLM_WORD_BITS + 1, SLM_COUNT(dirty_groups));
-    pass work = {.wanted = wanted, .most = most};
+    pass work = {.wanted = wanted};
 
     for (size_t word = words; word-- > 0;) {
-        for (uintptr_t left = dirty_groups[word]; left != 0 && work.purged < most;) {
+        for (uintptr_t left = dirty_groups[word];
+             left != 0 && work.purged + work.to - work.from < enough;) {
             unsigned bit = slm_high_bit(left);
 
             left ^= (uintptr_t)1 << bit;

@@ -21,9 +21,9 @@ enum slm_reach {
     SLM_ANY_PAGES
 };
 
-/* Purges up to `most` of the free pages that have the flag `wanted`, and returns how many. If that
- * flag is SLM_PAGE_AGED, the others that it meets get it. */
-size_t slm_dirty_purge(slm_arena *arena, slm_entry wanted, size_t most, enum slm_reach reach);
+/* Purges the free pages that have the flag `wanted`, frame by frame until `enough` have gone, and
+ * returns how many. If that flag is SLM_PAGE_AGED, the others that it meets get it. */
+size_t slm_dirty_purge(slm_arena *arena, slm_entry wanted, size_t enough, enum slm_reach reach);
 /* Purges a run that is being freed, without marking its pages one by one. */
 bool slm_dirty_purge_run(slm_arena *arena, size_t index, size_t count);
 /* Unmaps what is clean of the free runs, wherever that is at least `least` pages in a row. */

@@ -32,22 +32,26 @@ SLM_INLINE size_t if_hole(const slm_arena *arena, size_t length)
     return length < pages_in(arena, SLM_HOLE_BYTES) ? length : 0;
 }
 
-/* A budget's allowance covers the holes too. */
-static bool keeps_too_much(slm_arena *arena)
+/* Dirty pages over what may be kept. A budget's allowance covers the holes too. */
+static size_t excess_of(slm_arena *arena)
 {
     size_t dirty = arena->tables->dirty_pages;
     size_t all = pages_in(arena, SLM_ALL_HOLES_BYTES);
 
     arena->purge.holes = slm_min(arena->purge.holes, dirty);
     size_t holes = slm_min(arena->purge.holes, all - slm_min(arena->purge.reuse.given, all));
+    size_t kept = slm_min(slm_purge_allowance(arena) + holes, SLM_LOAD(arena->idle_pages)) +
+                  arena->purge.stuck;
 
-    return dirty > slm_min(slm_purge_allowance(arena) + holes, SLM_LOAD(arena->idle_pages)) +
-                       arena->purge.stuck;
+    return dirty - slm_min(kept, dirty);
 }
 
-static void give_back(slm_arena *arena, enum slm_reach reach)
+static void give_back(slm_arena *arena, size_t enough, enum slm_reach reach)
 {
-    slm_reuse_gave(&arena->purge.reuse, slm_dirty_purge(arena, SLM_PAGE_FREED, SIZE_MAX, reach));
+    size_t purged = slm_dirty_purge(arena, SLM_PAGE_FREED, enough, reach);
+
+    slm_reuse_gave(&arena->purge.reuse, purged);
+    arena->purge.holes -= reach == SLM_ANY_PAGES ? slm_min(arena->purge.holes, purged) : 0;
     arena->purge.peak =
         arena->tables->taken_pages + arena->tables->dirty_pages + arena->purge.reuse.given;
 }
@@ -55,8 +59,23 @@ static void give_back(slm_arena *arena, enum slm_reach reach)
 /* Pages that the system would not take, such as locked ones, are not tried again at each free. */
 void slm_purge_kept(slm_arena *arena)
 {
-    give_back(arena, SLM_ANY_PAGES);
+    give_back(arena, SIZE_MAX, SLM_ANY_PAGES);
+    arena->purge.reuse.allowed = 0;
     arena->purge.stuck = 2 * arena->tables->dirty_pages;
+}
+
+/* With nothing earned, all that is in reach goes, so that a spike takes few system calls. */
+static void give_back_excess(slm_arena *arena)
+{
+    for (enum slm_reach reach = SLM_FREE_FRAMES; reach <= SLM_ANY_PAGES && excess_of(arena) > 0;
+         reach++) {
+        size_t part = SLM_GIVEN_PER_EXCESS * excess_of(arena) + pages_in(arena, SLM_HUGE_PAGE);
+
+        give_back(arena, part < arena->purge.reuse.allowed ? part : SIZE_MAX, reach);
+    }
+    if (excess_of(arena) > 0) {
+        slm_purge_kept(arena);
+    }
 }
 
 /* Dirty pages that no request fits in go before they add much to a new peak. */
@@ -132,7 +151,7 @@ static bool purge_at_once(slm_arena *arena, size_t index, size_t count, slm_entr
         return false;
     }
     if (!emptied) {
-        slm_reuse_gave(&arena->purge.reuse, new_giant ? 0 : count);
+        slm_reuse_gave_all(&arena->purge.reuse, new_giant ? 0 : count);
     }
     arena->purge.to_unmap = true;
     return true;
@@ -159,11 +178,8 @@ void slm_purge_if_due(slm_arena *arena, size_t left, size_t count, size_t right)
             slm_min(arena->purge.holes, if_hole(arena, left) + if_hole(arena, right));
     }
     slm_reuse_holds(&arena->purge.reuse, arena->tables->dirty_pages);
-    if (keeps_too_much(arena)) {
-        give_back(arena, SLM_FREE_FRAMES);
-        if (keeps_too_much(arena)) {
-            slm_purge_kept(arena);
-        }
+    if (excess_of(arena) > 0) {
+        give_back_excess(arena);
         arena->purge.to_unmap = true;
     }
     if (arena->purge.to_unmap) {

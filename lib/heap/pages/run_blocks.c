@@ -3,6 +3,8 @@
 #include "heap/memory/faults.h"
 #include "heap/pages/spare_runs.h"
 
+#include <stdlib.h>
+
 SLM_INLINE bool suits_a_shard(const slm_arena *arena, size_t count)
 {
     size_t longest =
@@ -19,14 +21,21 @@ SLM_INLINE bool depends_on_use(const slm_arena *arena, size_t count)
            count <= SLM_LONGEST_SPARE_BYTES >> slm_arena_shift(arena);
 }
 
-/* A look takes system calls, so there is one only for each such run that the arena has served. What
- * an earlier block left counts as well, since the page is resident either way. */
+/* A sample takes system calls, so only runs that the arena has had to serve call for one. */
+SLM_INLINE bool sample_is_due(const slm_arena *arena)
+{
+    bool settled = abs(SLM_LOAD(arena->filled_runs)) == SLM_FILLED_SAMPLES;
+
+    return SLM_LOAD(arena->unsampled_runs) >= (settled ? SLM_SETTLED_TURNS : 1);
+}
+
+/* What an earlier block left counts as well, since the page is resident either way. */
 SLM_NOINLINE static void sample(slm_arena *arena, const void *block, size_t count)
 {
     bool written = slm_faults_was_written(arena, slm_arena_index(arena, block) + count * 7 / 13);
     int filled = SLM_LOAD(arena->filled_runs) + (written ? 1 : -1);
 
-    SLM_STORE(arena->sample_is_due, false);
+    SLM_STORE(arena->unsampled_runs, 0);
     if (filled >= -SLM_FILLED_SAMPLES && filled <= SLM_FILLED_SAMPLES) {
         SLM_STORE(arena->filled_runs, filled);
     }
@@ -74,7 +83,7 @@ size_t slm_run_block_take(slm_arena *arena, const slm_shard_ref *ref, size_t cou
     size_t index = take(arena, ref, count, alignment, from_arena);
 
     if (*from_arena && depends_on_use(arena, count)) {
-        SLM_STORE(arena->sample_is_due, true);
+        SLM_STORE(arena->unsampled_runs, SLM_LOAD(arena->unsampled_runs) + 1);
     }
     return index;
 }
@@ -121,7 +130,7 @@ void *slm_run_blocks_give(slm_arena *arena, size_t count, void *const *blocks, s
 {
     void *stray = NULL;
 
-    if (depends_on_use(arena, count) && SLM_LOAD(arena->sample_is_due)) {
+    if (depends_on_use(arena, count) && sample_is_due(arena)) {
         sample(arena, blocks[0], count);
     }
     for (size_t i = 0; i < how_many;) {

@@ -159,36 +159,15 @@ static void free_run(slm_arena *arena, slm_spare_runs *spare, const slm_page *la
     slm_runs_give(arena, (size_t)(last - arena->pages) + 1 - count, count, 0);
 }
 
-/* The spare run that ends where the stretch starts, or NULL. Only its last page is in a list. */
-static const slm_page *run_before_stretch(const slm_arena *arena, const slm_shard_ref *ref)
-{
-    const slm_spare_runs *spare = &arena->spare_runs[ref->number];
-
-    if (!ends_spare_run(arena, ref, spare->stretch - 1)) {
-        return NULL;
-    }
-    const slm_page *last = &arena->pages[spare->stretch - 1];
-
-    return last->prev != 0 || spare->bins[bin_of(slm_run_length(last))] == last ? last : NULL;
-}
-
-/* A spare run just before the stretch has been outgrown. It goes back too, so that the request can
- * start on its pages, and the new stretch leaves room to grow again. */
-static bool renew_stretch(slm_arena *arena, const slm_shard_ref *ref, size_t count,
-                          const slm_page *outgrown)
+static bool renew_stretch(slm_arena *arena, const slm_shard_ref *ref, size_t count)
 {
     slm_spare_runs *spare = &arena->spare_runs[ref->number];
     size_t bytes = SLM_LOAD(arena->filled_runs) > 0 ? SLM_FILLED_STRETCH_BYTES : SLM_STRETCH_BYTES;
     size_t most = slm_min(bytes >> arena->page_shift, share_of_arena(arena) / 2);
-    size_t pages = outgrown != NULL
-                       ? count + slm_min(count, most)
-                       : slm_max(slm_min(spare->fetched / SLM_PAGES_PER_STRETCH, most), count);
+    size_t pages = slm_max(slm_min(spare->fetched / SLM_PAGES_PER_STRETCH, most), count);
 
     slm_runs_lock(arena);
     free_stretch(arena, spare);
-    if (outgrown != NULL) {
-        free_run(arena, spare, outgrown);
-    }
     spare->stretch = slm_runs_take_stretch(arena, ref->number, count, &pages);
     slm_runs_unlock(arena);
     if (spare->stretch == SLM_NO_PAGE) {
@@ -204,13 +183,7 @@ size_t slm_spare_runs_fetch(slm_arena *arena, const slm_shard_ref *ref, size_t c
 {
     slm_spare_runs *spare = &arena->spare_runs[ref->number];
 
-    const slm_page *outgrown = count > SLM_SHORT_RUN ? run_before_stretch(arena, ref) : NULL;
-
-    if (outgrown != NULL && slm_run_length(outgrown) < count / 2) {
-        outgrown = NULL;
-    }
-    if ((spare->stretch_pages < count || outgrown != NULL) &&
-        !renew_stretch(arena, ref, count, outgrown)) {
+    if (spare->stretch_pages < count && !renew_stretch(arena, ref, count)) {
         return SLM_NO_PAGE;
     }
     size_t index = cut_stretch(arena, ref, count);
@@ -282,7 +255,7 @@ SLM_NOINLINE static void check_amount(slm_arena *arena, const slm_shard_ref *ref
 
     slm_reuse_holds(&spare->reuse, spare->pages);
     if (spare->pages > allowance(arena, ref->number)) {
-        slm_reuse_gave(&spare->reuse, free_all(arena, spare));
+        slm_reuse_gave_all(&spare->reuse, free_all(arena, spare));
     }
 }
 
@@ -366,7 +339,7 @@ void slm_spare_runs_make_way(slm_arena *arena, const slm_shard_ref *ref)
     slm_spare_runs *spare = &arena->spare_runs[ref->number];
 
     if (spare->pages > SLM_LONGEST_SPARE_BYTES >> arena->page_shift) {
-        slm_reuse_gave(&spare->reuse, free_all(arena, spare));
+        slm_reuse_gave_all(&spare->reuse, free_all(arena, spare));
     }
 }
 
