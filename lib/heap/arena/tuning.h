@@ -63,13 +63,16 @@
 /* The same while the program fills its blocks. That takes far longer than the run lock does, and
  * kept apart in each shard, such runs would add up to as much again as is in use. */
 #define SLM_LONGEST_FILLED_SPARE_BYTES (256 * SLM_KIB)
-/* So many samples in a row turn any judgement of that round. */
-#define SLM_FILLED_SAMPLES 4
+/* Runs count as filled while a score is over 0. A written sample adds 2 and an unwritten one takes
+ * 1, within these bounds. Once the score has settled, one in so many runs is sampled. */
+#define SLM_FILLED_MOST     12
+#define SLM_FILLED_SETTLED  4
+#define SLM_RUNS_PER_SAMPLE 32U
 /* Spare runs that all shards together may keep before any reuse has shown. */
 #define SLM_BASE_SPARE_BYTES (2 * SLM_MIB)
 /* The most that reuse can earn a shard. Other threads cannot use it, so more goes to the arena. A
  * large heap has more holes, and there a shard may add that fraction of its share. */
-#define SLM_MOST_SPARE_BYTES (32 * SLM_MIB)
+#define SLM_MOST_SPARE_BYTES (16 * SLM_MIB)
 #define SLM_TAKEN_PER_SPARE  4U
 /* A stretch has one page for each so many that the shard has fetched, up to that size. Where blocks
  * are filled, it is resident and so is shorter. */

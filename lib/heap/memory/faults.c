@@ -191,7 +191,7 @@ static slm_frames untouched_frames(const slm_arena *arena, size_t from, size_t t
 static bool looks_dense(const slm_arena *arena)
 {
     return arena->faults.score > 0 ||
-           (slm_thread_count(arena) > 1 && SLM_LOAD(arena->filled_runs) == SLM_FILLED_SAMPLES);
+           (slm_thread_count(arena) > 1 && SLM_LOAD(arena->filled_runs) >= SLM_FILLED_SETTLED);
 }
 
 /* How many of the frames are worth a huge page, on the evidence so far. */

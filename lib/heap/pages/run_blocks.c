@@ -24,21 +24,21 @@ SLM_INLINE bool depends_on_use(const slm_arena *arena, size_t count)
 /* A sample takes system calls, so only runs that the arena has had to serve call for one. */
 SLM_INLINE bool sample_is_due(const slm_arena *arena)
 {
-    bool settled = abs(SLM_LOAD(arena->filled_runs)) == SLM_FILLED_SAMPLES;
+    bool settled = abs(SLM_LOAD(arena->filled_runs)) >= SLM_FILLED_SETTLED;
 
-    return SLM_LOAD(arena->unsampled_runs) >= (settled ? SLM_SETTLED_TURNS : 1);
+    return arena->faults.managed &&
+           SLM_LOAD(arena->unsampled_runs) >= (settled ? SLM_RUNS_PER_SAMPLE : 1);
 }
 
 /* What an earlier block left counts as well, since the page is resident either way. */
 SLM_NOINLINE static void sample(slm_arena *arena, const void *block, size_t count)
 {
     bool written = slm_faults_was_written(arena, slm_arena_index(arena, block) + count * 7 / 13);
-    int filled = SLM_LOAD(arena->filled_runs) + (written ? 1 : -1);
+    int filled = SLM_LOAD(arena->filled_runs) + (written ? 2 : -1);
 
+    filled = filled > SLM_FILLED_MOST ? SLM_FILLED_MOST : filled;
+    SLM_STORE(arena->filled_runs, filled < -SLM_FILLED_MOST ? -SLM_FILLED_MOST : filled);
     SLM_STORE(arena->unsampled_runs, 0);
-    if (filled >= -SLM_FILLED_SAMPLES && filled <= SLM_FILLED_SAMPLES) {
-        SLM_STORE(arena->filled_runs, filled);
-    }
 }
 
 SLM_INLINE slm_entry flags_when_free(const slm_arena *arena)
@@ -61,8 +61,7 @@ SLM_INLINE size_t take(slm_arena *arena, const slm_shard_ref *ref, size_t count,
         slm_shard_unlock(arena, ref);
         return index;
     }
-    if (alignment == 0 && arena->spare_runs != NULL &&
-        count > SLM_LONGEST_SPARE_BYTES >> arena->page_shift) {
+    if (alignment == 0 && arena->spare_runs != NULL) {
         slm_shard_lock(arena, ref);
         slm_spare_runs_make_way(arena, ref);
         slm_shard_unlock(arena, ref);
