@@ -16,6 +16,8 @@
 #include <errno.h>
 #include <string.h>
 
+#define LONGEST_INLINE_COPY 128U
+
 SLM_INLINE enum slm_verdict judge_quickly(void *block, size_t *size)
 {
     const slm_cache *cache = slm_self.cache;
@@ -248,7 +250,7 @@ static void *take_over(const slm_arena *arena, void *block, size_t had, size_t s
     return target != NULL ? move(block, target, slm_min(had, size)) : NULL;
 }
 
-void *slm_resize(void *block, size_t size)
+SLM_NOINLINE static void *resize_slowly(void *block, size_t size)
 {
     slm_arena *arena = &slm_heap_arena;
     bool shared = SLM_LOAD(arena->membership) != NULL;
@@ -276,4 +278,39 @@ void *slm_resize(void *block, size_t size)
     void *target = is_worth_moving(arena, had, size) ? slm_alloc_if_easy(size) : NULL;
 
     return target != NULL ? move(block, target, size) : block;
+}
+
+SLM_NOINLINE static void *free_and_return(void *block, void *target)
+{
+    slm_free_slowly(block);
+    return target;
+}
+
+/* A small block that stays in its class, or grows into one that the cache has, takes no call. */
+void *slm_resize(void *block, size_t size)
+{
+    const slm_arena *arena = &slm_heap_arena;
+    slm_cache *cache = slm_self.cache;
+    size_t size_class = 0;
+    uint64_t mark = 0;
+    void *target = NULL;
+
+    if (size - 1 >= SLM_TABLED_SIZE || cache == &slm_common_cache ||
+        !slm_looks_live(cache, block, &size_class, &mark)) {
+        return resize_slowly(block, size);
+    }
+    size_t wanted = arena->classes.by_size[size];
+    size_t had = slm_class_size(arena, (unsigned)size_class);
+
+    if (wanted == size_class) {
+        return block;
+    }
+    if (had > size || had > LONGEST_INLINE_COPY || !slm_cache_pop(cache, wanted, &target)) {
+        return resize_slowly(block, size);
+    }
+    for (size_t at = 0; at < had; at += 16) {
+        __builtin_memcpy((char *)target + at, (const char *)block + at, 16);
+        slm_order_stores(); /* or the compiler makes a call of this loop */
+    }
+    return slm_cache_push(cache, size_class, block, mark) ? target : free_and_return(block, target);
 }
