@@ -13,6 +13,7 @@ tests_heap_scenario_SOURCES = tests/heap/scenarios/list.h tests/heap/scenarios/w
 	tests/heap/scenarios/cost.c \
 	tests/heap/scenarios/entry.c tests/heap/scenarios/hosts.c tests/heap/scenarios/info.c \
 	tests/heap/scenarios/limit.c tests/heap/scenarios/loading.c tests/heap/scenarios/memory.c \
+	tests/heap/scenarios/buffers.c \
 	tests/heap/scenarios/long_runs.c tests/heap/scenarios/resident.c tests/heap/scenarios/space.c \
 	tests/heap/scenarios/mistakes.c tests/heap/scenarios/model.c tests/heap/scenarios/threads.c
 if GLIBC

@@ -16,9 +16,6 @@ typedef struct slm_remainder {
     size_t missed; /* the room that it lacked at the latest free */
 } slm_remainder;
 
-/* Both of these are hits in the cache, so they write only what changes: descriptors inside a long
- * run are blank, and those at its ends have no links. */
-
 /* For a long run that is no longer than the remainder. */
 SLM_INLINE void *slm_remainder_cut(slm_remainder *remainder, const slm_arena *arena, size_t count)
 {
@@ -32,8 +29,8 @@ SLM_INLINE void *slm_remainder_cut(slm_remainder *remainder, const slm_arena *ar
     remainder->pages = rest;
     if (SLM_LIKELY(rest > 0)) {
         SLM_STORE(entries[count], entry);
-        head[count].slab = rest | SLM_RUN_TAKEN;
-        head[count - 1].slab = SLM_RUN_BODY;
+        head[count] = (slm_page){.slab = rest | SLM_RUN_TAKEN};
+        head[count - 1] = (slm_page){.slab = SLM_RUN_BODY};
         SLM_STORE(entries[count - 1], SLM_PAGE_DIRTY | SLM_PAGE_LAST);
         slm_order_stores();
         head->slab = count | SLM_RUN_TAKEN;

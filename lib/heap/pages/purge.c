@@ -142,7 +142,7 @@ static bool purge_at_once(slm_arena *arena, size_t index, size_t count, slm_entr
         arena->purge.giants[arena->purge.next_giant++ % SLM_GIANTS_KNOWN] = count;
     }
     if (!new_giant && !(giant && too_long) && (head & SLM_PAGE_MOVED) == 0) {
-        if (too_long) {
+        if (count > pages_in(arena, SLM_LONGEST_SPARE_BYTES) + arena->purge.reuse.allowed) {
             slm_backing_unprotect(arena, index, count);
         }
         return false;

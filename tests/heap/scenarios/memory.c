@@ -179,6 +179,35 @@ void a_spike_with_survivors_goes_back_too(void)
     EXPECT_AT_MOST(resident_bytes(), goal);
 }
 
+/* As on glibc. Each would take a system call, and break up a huge page. */
+void a_few_short_holes_stay(void)
+{
+    static void *doomed[3000];
+
+    for (size_t i = 0; i < COUNT(doomed); i++) {
+        doomed[i] = dirty_block(8 * KIB);
+        dirty_block(4 * KIB);
+    }
+    size_t before = resident_bytes();
+
+    for (size_t i = 0; i < COUNT(doomed); i++) {
+        free(doomed[i]);
+    }
+    EXPECT_AT_MOST(before, resident_bytes() + MIB);
+    EXPECT(malloc_trim(0) == 1);
+    EXPECT_AT_MOST(resident_bytes(), before - COUNT(doomed) * 8 * KIB / 10 * 9);
+}
+
+void unwritten_blocks_earn_nothing_for_a_spike(void)
+{
+    size_t before = resident_bytes();
+
+    free_chain(take_chain(8 * MIB, 40));
+    free_chain(take_chain(8 * MIB, 20));
+    free_chain(take_chain(KIB, 64 * KIB));
+    EXPECT_AT_MOST(resident_bytes(), before + 16 * MIB);
+}
+
 static void steady_round(void)
 {
     void *large = dirty_block(2 * MIB);

@@ -86,6 +86,31 @@ void dense_and_sparse_blocks_can_take_turns(void)
     EXPECT_AT_MOST(resident_bytes(), before + 150 * MIB + SLACK);
 }
 
+void a_wrong_guess_about_long_runs_is_bounded(void)
+{
+    for (size_t i = 0; i < 4; i++) {
+        dirty_block(8 * MIB);
+    }
+    expect_partly_used(12, 24 * MIB, 2 * MIB, false);
+}
+
+/* The first block lies on the loop's pages, and nothing tells that it will stay unwritten. */
+void one_unwritten_long_run_ends_the_keeping(void)
+{
+    size_t before = resident_bytes();
+
+    for (size_t lap = 0; lap < 5; lap++) {
+        for (size_t i = 0; i < 8; i++) {
+            blocks[i] = dirty_block(8 * MIB);
+        }
+        free_blocks(8);
+    }
+    for (size_t i = 0; i < 10; i++) {
+        memset(must_malloc(12 * MIB), 1, 200);
+    }
+    EXPECT_AT_MOST(resident_bytes(), before + 12 * MIB + SLACK);
+}
+
 /* Blocks that are written in full are evidence for the next ones. */
 void dense_runs_are_faulted_in_ahead(void)
 {
@@ -177,11 +202,11 @@ void a_growing_block_is_resident_once_without_mremap(void)
 }
 
 /* glibc unmaps such a block, so programs get away with leaving a guard page in it. */
-void a_large_block_loses_its_protection_when_freed(void)
+static void expect_protection_to_end(size_t size)
 {
-    char *block = expect_block(memalign(page_size(), 40 * MIB), 40 * MIB, page_size());
+    char *block = expect_block(memalign(page_size(), size), size, page_size());
 
-    EXPECT(mprotect(block, 40 * MIB, PROT_NONE) == 0);
+    EXPECT(mprotect(block, size, PROT_NONE) == 0);
     for (size_t i = 0; i < 16; i++) {
         blocks[i] = dirty_block(MIB); /* meanwhile the heap samples the block */
     }
@@ -191,6 +216,15 @@ void a_large_block_loses_its_protection_when_freed(void)
     char *again = dirty_block(60 * MIB);
 
     EXPECT(again <= block && block < again + 60 * MIB);
+    free(again);
+    malloc_trim(0);
+}
+
+void a_large_block_loses_its_protection_when_freed(void)
+{
+    expect_protection_to_end(40 * MIB);
+    expect_protection_to_end(8 * MIB);
+    expect_protection_to_end(5 * MIB);
 }
 
 static bool kernel_has_huge_pages(void)
