@@ -107,9 +107,10 @@
  * zeros passes for unwritten, so more cannot be asked. Two empty frames undo any past. */
 #define SLM_UNWRITTEN_COST 2
 #define SLM_HIGHEST_SCORE  48
-#define SLM_LOWEST_SCORE   (-16)
-/* Once samples keep agreeing, only one is taken in so many. */
-#define SLM_SETTLED_TURNS 8U
+#define SLM_LOWEST_SCORE   (-15)
+/* After so many frames without a guess, one is sampled in so many, plus one for each shard in use.
+ */
+#define SLM_SPARSE_TURNS 4U
 /* Wrong guesses cost no more than this, plus one page for each so many that were written. */
 #define SLM_MOST_AT_RISK       (8 * SLM_MIB)
 #define SLM_WRITTEN_PER_WASTED 4U

@@ -96,7 +96,7 @@ SLM_INLINE bool slm_threads_begin_hit(slm_cache *cache)
     return SLM_LIKELY(__atomic_load_n(&cache->lock.word, __ATOMIC_ACQUIRE) == 0 && !slm_paused());
 }
 
-/* False if slm_threads_catch_up has work, which the end of a slow path would do as well. */
+/* False if slm_threads_catch_up has work. */
 SLM_INLINE bool slm_threads_end_hit(slm_cache *cache)
 {
     __atomic_store_n(&cache->in_hit, 0, __ATOMIC_RELEASE);

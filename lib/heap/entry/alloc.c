@@ -230,10 +230,10 @@ SLM_NOINLINE static void *serve_plainly(size_t size)
     return serve(&(request){.size = size});
 }
 
-SLM_COLD static void *catch_up_with(void *block)
+SLM_COLD static void *catch_up_and_serve(void *block, size_t size)
 {
     slm_threads_catch_up();
-    return block;
+    return block != NULL ? block : serve_plainly(size);
 }
 
 /* The cache hit for a long run. The common cache has no remainder. */
@@ -249,13 +249,12 @@ SLM_NOINLINE static void *cut_from_remainder(size_t size)
         return serve_plainly(size);
     }
     if (SLM_UNLIKELY(!slm_threads_begin_hit(cache) || count > large->remainder.pages)) {
-        slm_threads_end_hit(cache);
-        return serve_plainly(size);
+        return slm_threads_end_hit(cache) ? serve_plainly(size) : catch_up_and_serve(NULL, size);
     }
     void *block = slm_remainder_cut(&large->remainder, arena, count);
 
     large->requests++;
-    return slm_threads_end_hit(cache) ? block : catch_up_with(block);
+    return slm_threads_end_hit(cache) ? block : catch_up_and_serve(block, size);
 }
 
 void *slm_alloc_slowly(size_t size)

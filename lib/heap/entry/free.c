@@ -206,6 +206,12 @@ SLM_NOINLINE static void push_or_free(void *block)
     }
 }
 
+SLM_NOINLINE static void catch_up_and_free(void *block)
+{
+    slm_threads_catch_up();
+    judge_and_free(block);
+}
+
 /* The cache hit for a long run. Only a thread of a private arena has room for a remainder. */
 SLM_INLINE void merge_into_remainder(const slm_arena *arena, void *block, size_t index)
 {
@@ -216,8 +222,7 @@ SLM_INLINE void merge_into_remainder(const slm_arena *arena, void *block, size_t
         judge_and_free(block);
     } else if (SLM_UNLIKELY(!slm_threads_begin_hit(cache) ||
                             !slm_remainder_merge(remainder, arena, index))) {
-        slm_threads_end_hit(cache);
-        judge_and_free(block);
+        slm_threads_end_hit(cache) ? judge_and_free(block) : catch_up_and_free(block);
     } else if (SLM_UNLIKELY(!slm_threads_end_hit(cache))) {
         slm_threads_catch_up();
     }

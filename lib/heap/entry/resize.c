@@ -312,5 +312,6 @@ void *slm_resize(void *block, size_t size)
         __builtin_memcpy((char *)target + at, (const char *)block + at, 16);
         slm_order_stores(); /* or the compiler makes a call of this loop */
     }
-    return slm_cache_push(cache, size_class, block, mark) ? target : free_and_return(block, target);
+    /* The block is judged again, since a fork may have begun to copy a shared heap. */
+    return slm_free_quickly(block) ? target : free_and_return(block, target);
 }

@@ -188,6 +188,7 @@ static void open_arena(slm_arena *arena, const slm_options *options)
     arena->poisons = options->check;
     arena->huge_pages = options->huge_pages != SLM_HUGE_NEVER;
     arena->faults.managed = options->prefault == SLM_PREFAULT_OFF;
+    arena->filled_runs = arena->faults.managed ? 0 : SLM_FILLED_MOST; /* all are resident */
     if (options->prefault != SLM_PREFAULT_OFF) {
         prefault(arena, options->prefault == SLM_PREFAULT_LOCK, &error);
     }

@@ -56,14 +56,6 @@ static bool sample_was_written(const slm_arena *arena, size_t first, size_t page
     return slm_faults_was_written(arena, first + number * part + (number * 7 + first / 3) % part);
 }
 
-/* A sample of an unwritten page costs a fault, so a long series of them is thinned out. */
-static bool skips_a_turn(slm_arena *arena)
-{
-    arena->faults.sparse_turns = slm_faults_are_sparse(arena) ? arena->faults.sparse_turns + 1 : 0;
-    return arena->faults.sparse_turns > SLM_SETTLED_TURNS &&
-           arena->faults.sparse_turns % SLM_SETTLED_TURNS != 0;
-}
-
 /* Samples frames that were handed out earlier. If they are `leaving`, they waste nothing more. */
 static void judge(slm_arena *arena, slm_frames *frames, bool leaving)
 {
@@ -71,8 +63,7 @@ static void judge(slm_arena *arena, slm_frames *frames, bool leaving)
     int score = arena->faults.score;
     size_t written = 0;
 
-    if (frames->count == 0 || (frames->guessed == 0 && skips_a_turn(arena))) {
-        frames->count = 0;
+    if (frames->count == 0) {
         return;
     }
     for (size_t i = 0; i < SLM_PAGES_SAMPLED; i++) {
@@ -207,6 +198,17 @@ static size_t frames_to_guess(const slm_arena *arena, const slm_frames *frames)
                    (SLM_MOST_AT_RISK - arena->faults.at_risk) / SLM_HUGE_PAGE);
 }
 
+/* After a series of unwritten frames, most are passed over. That saves samples, each of which costs
+ * a fault, and gives threads the time to write to a frame before it is judged. */
+static bool passes_over(slm_arena *arena)
+{
+    size_t one_in = SLM_SPARSE_TURNS + slm_busy_shard_count(arena);
+
+    arena->faults.sparse_turns = looks_dense(arena) ? 0 : arena->faults.sparse_turns + 1;
+    return arena->faults.sparse_turns > SLM_SPARSE_TURNS && slm_faults_are_sparse(arena) &&
+           arena->faults.sparse_turns % one_in != 0;
+}
+
 size_t slm_faults_look_ahead(slm_arena *arena, size_t index, size_t count, size_t free_end)
 {
     slm_frames *unjudged = arena->faults.unjudged;
@@ -217,7 +219,7 @@ size_t slm_faults_look_ahead(slm_arena *arena, size_t index, size_t count, size_
     }
     slm_frames frames = untouched_frames(arena, index, index + count, free_end);
 
-    if (frames.count == 0) {
+    if (frames.count == 0 || passes_over(arena)) {
         return 0;
     }
     judge(arena, &unjudged[0], false);

@@ -43,7 +43,8 @@ SLM_INLINE void slm_faults_doubt(slm_arena *arena)
 /* A forked child may do quite different work, and a server has many of them. */
 SLM_INLINE void slm_faults_forget(slm_arena *arena)
 {
-    arena->faults.score = arena->filled_runs = 0;
+    arena->faults.score = 0;
+    arena->filled_runs = arena->faults.managed ? 0 : arena->filled_runs;
     arena->faults.unjudged[0].count = arena->faults.unjudged[1].count = 0;
     arena->faults.at_risk = 0;
 }

@@ -145,7 +145,10 @@ static void purge_found(slm_arena *arena, pass *work)
     work->asked = true;
     size_t end = slm_faults_leaving(arena, work->from, work->to);
 
-    if (slm_backing_discard(arena, work->from, end - work->from, work->by_advice)) {
+    /* The advice fails on locked pages. glibc unmaps a long run, which ends its lock too. */
+    if (slm_backing_discard(arena, work->from, end - work->from, work->by_advice) ||
+        (count > SLM_LONGEST_SPARE_BYTES >> arena->page_shift &&
+         slm_backing_replace(arena, work->from, end - work->from))) {
         memset(&arena->page_map[work->from], 0, count * sizeof(slm_entry));
         drop_descriptors(arena, work->from, work->to, work->by_advice);
         arena->tables->dirty_pages -= count;

@@ -205,7 +205,7 @@ bool slm_purge_sweep(slm_arena *arena, bool was_idle)
         arena->purge.holes -= slm_min(arena->purge.holes, unused);
         slm_dirty_unmap_clean_runs(arena, pages_in(arena, SLM_UNMAP_BYTES));
     }
-    bool has_evidence = slm_reuse_age(reuse, arena->tables->dirty_pages, unused);
+    bool has_evidence = slm_reuse_age(reuse, is_little ? 0 : arena->tables->dirty_pages, unused);
 
     if (!has_evidence) {
         memset(arena->purge.giants, 0, sizeof arena->purge.giants);

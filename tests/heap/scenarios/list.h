@@ -90,6 +90,8 @@ SCENARIO(memory, unwritten_blocks_earn_nothing_for_a_spike, ON_PRIVATE | NATIVE,
 SCENARIO(memory, a_larger_spike_goes_back_after_a_loop, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(memory, what_a_loop_kept_goes_back_when_it_is_over, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(memory, the_background_thread_returns_it_while_idle, ON_PRIVATE | NATIVE, "", "SLABMALLOC_BACKGROUND=1", 0)
+SCENARIO(memory, the_background_thread_ends_though_a_little_stays, ON_PRIVATE | NATIVE, "", "SLABMALLOC_BACKGROUND=1", 0)
+SCENARIO(memory, a_locked_long_run_goes_back, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(memory, larger_loops_stop_refaulting_too, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(memory, a_steady_loop_does_not_refault, ON_OURS | NATIVE, "", "", 0)
 SCENARIO(memory, calloc_is_zero_after_purging, ON_OURS | AND_FINE, "", "", 0)

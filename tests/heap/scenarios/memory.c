@@ -162,6 +162,28 @@ void the_background_thread_returns_it_while_idle(void)
     expect_child_success(child);
 }
 
+void the_background_thread_ends_though_a_little_stays(void)
+{
+    show_reuse(48 * MIB);
+    void *little = expect_block(memalign(2 * page_size(), 5 * MIB), 5 * MIB, 1);
+
+    take_chain(KIB, 48 * KIB);
+    EXPECT(realloc(little, 3 * MIB + MIB / 2) == little);
+    expect_the_thread_to_shrink_and_end(SIZE_MAX);
+}
+
+/* A program can leave that to free on glibc, which unmaps such a block. */
+void a_locked_long_run_goes_back(void)
+{
+    size_t before = resident_bytes();
+    char *block = dirty_block(24 * MIB);
+
+    EXPECT(mlock(block + 4 * MIB, 1) == 0);
+    free(block);
+    EXPECT_AT_MOST(resident_bytes(), before + 8 * MIB);
+    EXPECT_SAME(status_bytes("VmLck:"), 0);
+}
+
 /* Each hole takes a system call of its own. */
 void a_spike_with_survivors_goes_back_too(void)
 {
