@@ -113,6 +113,14 @@ Test(stat, a_heap_without_a_size_shows_no_capacity)
            "heap: private heap, no set size\n  used *kept for reuse*", "");
 }
 
+Test(stat, runs_that_a_shard_keeps_are_free)
+{
+    start_ready("PID", "slabmalloc run --size 1g \"$TENANT\" loop 400 30000 wait");
+    expect_json("slabmalloc stat --pid $PID --json",
+                ".pools[0] | .peak_bytes > 12e6 and .used_bytes < 3e6 and "
+                ".used_bytes + .free_bytes + .free_chunk_bytes == .usable_bytes");
+}
+
 Test(stat, a_pool_inside_a_mapping)
 {
     start_ready("PID", "\"$TENANT\" buried take 7 64 wait");

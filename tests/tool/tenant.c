@@ -64,6 +64,26 @@ static void allocate(char **words)
     }
 }
 
+/* Takes so many blocks and frees them, often enough for the heap to keep their pages. */
+static void loop(char **words)
+{
+    for (size_t lap = 0; lap < 5; lap++) {
+        void **last = NULL;
+
+        for (size_t i = 0; i < number(words[0]); i++) {
+            void **block = take(number(words[1]));
+
+            EXPECT(block != NULL);
+            *block = last;
+            last = block;
+        }
+        for (void **block = last; block != NULL; block = last) {
+            last = *block;
+            give(block);
+        }
+    }
+}
+
 static void be_refused(char **words)
 {
     EXPECT(take(number(words[0])) == NULL);
@@ -169,6 +189,7 @@ static const struct action {
     {"zone", 1, open_zone},
     {"buried", 0, bury_pool},
     {"take", 2, allocate},
+    {"loop", 2, loop},
     {"refused", 1, be_refused},
     {"sieve", 2, sieve},
     {"churn", 0, churn},

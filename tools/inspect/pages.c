@@ -7,6 +7,17 @@
 /* Past this the pool is taken for lost: a forged size must not keep us reading for hours. */
 #define MOST_UNPARSED ((size_t)1 << 20)
 
+/* To the pool, a free run that a shard keeps is a taken one. */
+static bool is_spare_run(slm_heap_view *heap, const slm_span *span)
+{
+    slm_text quiet = slm_text_in(NULL, 0);
+    slm_entry entry = 0;
+
+    return span->kind == SLM_SPAN_RUN && heap->tables.in_zone == 0 &&
+           slm_heap_view_entry(heap, span->first_page, &entry, &quiet) &&
+           slm_entry_class(entry) == SLM_CLASS_FREE_RUN;
+}
+
 size_t pages_walk(const slm_view *view, void (*visit)(const slm_span *span, void *context),
                   void *context, slm_text *why)
 {
@@ -22,6 +33,9 @@ size_t pages_walk(const slm_view *view, void (*visit)(const slm_span *span, void
 
         if (is_heap ? slm_heap_view_step(&heap, index, &step, fault)
                     : slm_view_step(view, index, &step, fault)) {
+            if (is_heap && is_spare_run(&heap, &step.span)) {
+                step.span.kind = SLM_SPAN_FREE;
+            }
             visit(&step.span, context);
             index += step.span.pages;
         } else {
@@ -34,6 +48,7 @@ size_t pages_walk(const slm_view *view, void (*visit)(const slm_span *span, void
 
 typedef struct tally {
     survey *found;
+    size_t free_pages;
     size_t pages[SLM_SAMPLED_CLASSES]; /* by a heap's class */
 } tally;
 
@@ -56,6 +71,7 @@ static void count_span(const slm_span *span, void *context)
 
     if (span->kind == SLM_SPAN_FREE) {
         found->free_runs++;
+        counts->free_pages += span->pages;
         stats->largest_free_run = slm_max(stats->largest_free_run, span->pages * stats->page_size);
         return;
     }
@@ -109,6 +125,10 @@ void pages_count(survey *found, const slm_view *view, slm_text *why)
     estimate_saving(&counts, view);
     if (found->unparsed_pages > 0) {
         found->used_end = view->page_count;
+    }
+    if (view->has_annex && counts.free_pages > view->header.free_pages) {
+        found->spare_bytes = (counts.free_pages - view->header.free_pages) << view->page_shift;
+        stats->free_bytes += found->spare_bytes;
     }
     if (view->header.free_pages > view->page_count) {
         stats->free_bytes = stats->capacity;

@@ -5,7 +5,8 @@
 #include "inspect/survey.h"
 
 /* Visits the spans in order and skips the pages that parse as none. Returns how many those are,
- * with the first fault in `why`. A span of a heap's fine class comes as chunks. */
+ * with the first fault in `why`. A span of a heap's fine class comes as chunks, and a shard's
+ * spare run as free. */
 size_t pages_walk(const slm_view *view, void (*visit)(const slm_span *span, void *context),
                   void *context, slm_text *why);
 

@@ -149,11 +149,14 @@ picture_line picture_summary(const picture *image)
     picture_line line;
     slm_text out = slm_text_in(line.text, sizeof line.text);
 
-    slm_text_add(&out, "%s used, %s in free chunks, %s in free pages (largest run %s)",
+    slm_text_add(&out, "%s used, %s in free chunks",
                  slm_size_format(survey_used_bytes(figures)).text,
-                 slm_size_format(figures->idle_bytes).text,
-                 slm_size_format(figures->stats.free_bytes).text,
-                 slm_size_format(figures->stats.largest_free_run).text);
+                 slm_size_format(figures->idle_bytes).text);
+    if (!figures->has_no_size) {
+        slm_text_add(&out, ", %s in free pages (largest run %s)",
+                     slm_size_format(figures->stats.free_bytes).text,
+                     slm_size_format(figures->stats.largest_free_run).text);
+    }
     return line;
 }
 

@@ -21,7 +21,8 @@ typedef struct failed_writes {
 typedef struct survey {
     const subject *source;
     slm_stats stats;
-    size_t idle_bytes; /* in free chunks, which serve only their own size */
+    size_t idle_bytes;  /* in free chunks, which serve only their own size */
+    size_t spare_bytes; /* of the free ones, in runs that shards keep */
     size_t free_runs;
     size_t runs; /* taken ones */
     size_t run_pages;

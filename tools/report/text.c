@@ -33,8 +33,8 @@ static void put_use(FILE *out, const survey *found)
     fputs("  in taken pages\n", out);
     put_bytes(out, "free chunks", found->idle_bytes);
     fputs("  each for its own size only\n", out);
-    put_bytes(out, "kept for reuse", found->heap.dirty_bytes);
-    fputs("  free, but still resident\n", out);
+    put_bytes(out, "kept for reuse", found->heap.dirty_bytes + found->spare_bytes);
+    fputs("  free, but perhaps still resident\n", out);
 }
 
 static void put_space(FILE *out, const survey *found)

@@ -112,10 +112,14 @@ static void add_text(slm_text *out, const slm_heap_usage *usage)
     slm_text_add(out, " (pid %ld), in a %s arena of %s\n", syscall(SYS_getpid),
                  usage->shared ? "shared" : "private",
                  slm_heap_arena.grows ? "no set size" : slm_size_format(pool->size).text);
-    slm_text_add(out, "  peak use %s, in use %s, cached %s, free %s (largest run %s)\n",
+    slm_text_add(out, "  peak use %s, in use %s, cached %s",
                  slm_size_format(usage->peak_bytes).text, slm_size_format(usage->used_bytes).text,
-                 slm_size_format(usage->cached_bytes).text, slm_size_format(pool->free_bytes).text,
-                 slm_size_format(pool->largest_free_run).text);
+                 slm_size_format(usage->cached_bytes).text);
+    if (!slm_heap_arena.grows) {
+        slm_text_add(out, ", free %s (largest run %s)", slm_size_format(pool->free_bytes).text,
+                     slm_size_format(pool->largest_free_run).text);
+    }
+    slm_text_add(out, "\n");
     slm_text_add(out, "  failures %zu", usage->failures);
     if (usage->misuses > 0) {
         slm_text_add(out, ", misuses %zu", usage->misuses);
