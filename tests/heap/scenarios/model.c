@@ -3,13 +3,13 @@
  * most blocks are freed by a thread that did not allocate them. A variant picks another seed. */
 #include "scenario.h"
 #include "support/random.h"
+#include "support/soak.h"
 
 #include <stdatomic.h>
 
 #define ENTRIES         1024
 #define MOST_THREADS    6
 #define STEPS_PER_CHECK 500
-#define STEPS_PER_PHASE 4000
 
 typedef struct entry {
     unsigned char *block;
@@ -20,6 +20,7 @@ typedef struct entry {
 
 static entry entries[ENTRIES];
 static atomic_size_t refusals;
+static size_t steps_per_phase;
 static size_t steps_per_thread;
 static pthread_barrier_t start_line;
 
@@ -78,7 +79,7 @@ static void take_step(size_t step, uint64_t *random)
 {
     static const unsigned largest_shifts[] = {17, 7, 12, 19, 15};
     size_t size =
-        random_size(random, largest_shifts[step / STEPS_PER_PHASE % COUNT(largest_shifts)]);
+        random_size(random, largest_shifts[step / steps_per_phase % COUNT(largest_shifts)]);
     entry *held = &entries[random_below(random, ENTRIES)];
 
     if (size > 16 * page_size() && step % 2 == 0) { /* few lengths, so that they recur */
@@ -130,12 +131,13 @@ static void *play(void *seed)
     return NULL;
 }
 
-static void run_model(unsigned thread_count, size_t steps, bool exhausts)
+static void run_model(unsigned thread_count, size_t phases, bool exhausts)
 {
     pthread_t threads[MOST_THREADS];
     size_t modelled = 0;
 
-    steps_per_thread = steps;
+    steps_per_phase = soak_rounds(2000, 4000);
+    steps_per_thread = phases * steps_per_phase;
     pthread_barrier_init(&start_line, NULL, thread_count);
     for (uintptr_t i = 0; i < thread_count; i++) {
         threads[i] = start_thread(play, (void *)((uintptr_t)variant * MOST_THREADS + i));
@@ -159,30 +161,30 @@ static void run_model(unsigned thread_count, size_t steps, bool exhausts)
 
 void model_with_room(void)
 {
-    run_model(1, 60000, false);
+    run_model(1, 15, false);
 }
 
 void model_through_exhaustion(void)
 {
-    run_model(1, 60000, true);
+    run_model(1, 15, true);
 }
 
 void model_in_check_mode(void)
 {
-    run_model(1, 20000, true);
+    run_model(1, 5, true);
 }
 
 void model_in_threads(void)
 {
-    run_model(MOST_THREADS, 20000, false);
+    run_model(MOST_THREADS, 5, false);
 }
 
 void model_in_threads_through_exhaustion(void)
 {
-    run_model(MOST_THREADS, 20000, true);
+    run_model(MOST_THREADS, 5, true);
 }
 
 void model_in_threads_in_check_mode(void)
 {
-    run_model(3, 16000, true);
+    run_model(3, 4, true);
 }
