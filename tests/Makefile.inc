@@ -55,12 +55,13 @@ check-soak:
 check_PROGRAMS += tests/support/old_kernel
 tests_support_old_kernel_CPPFLAGS = $(SUITE_FLAGS)
 OLD_KERNEL_HEAP_TESTS = @(entry/*|model/*|threads/*|memory/*zero*)
+OLD_KERNEL_SHARED_TESTS = fork/*
 .PHONY: check-old-kernel
 check-old-kernel: all
 	$(MAKE) $(AM_MAKEFLAGS) check TESTS= check_DATA= >/dev/null
 	set -e; for mode in refuse ignore; do \
 		tests/support/old_kernel $$mode tests/heap/heap_test --filter '$(OLD_KERNEL_HEAP_TESTS)'; \
-		tests/support/old_kernel $$mode tests/shared/shared_test --filter 'fork/*'; \
+		tests/support/old_kernel $$mode tests/shared/shared_test --filter '$(OLD_KERNEL_SHARED_TESTS)'; \
 	done
 
 distclean-local:
