@@ -42,7 +42,7 @@ enum slm_zone_code slm_heap_zone_create(const char *name, size_t size, unsigned 
 }
 
 /* The timer's signal ends the visitor, which the heap survives as it does any other death. */
-static void set_timer(int which, int signal_number, uint64_t milliseconds)
+static void set_timer(int signal_number, uint64_t milliseconds)
 {
     struct itimerval timer = {.it_value = {.tv_sec = (time_t)(milliseconds / 1000),
                                            .tv_usec = (suseconds_t)(milliseconds % 1000 * 1000)}};
@@ -52,7 +52,7 @@ static void set_timer(int which, int signal_number, uint64_t milliseconds)
     sigaddset(&signals, signal_number);
     signal(signal_number, SIG_DFL);
     sigprocmask(SIG_UNBLOCK, &signals, NULL);
-    setitimer(which, &timer, NULL);
+    setitimer(signal_number == SIGPROF ? ITIMER_PROF : ITIMER_REAL, &timer, NULL);
 }
 
 static enum slm_visit work(const char *name, bool check, unsigned patience_ms, slm_text *why)
@@ -71,17 +71,17 @@ static enum slm_visit work(const char *name, bool check, unsigned patience_ms, s
     }
     uint64_t for_size = (uint64_t)(arena.span >> 20) * WORK_MS_PER_GIB / 1024;
 
-    set_timer(ITIMER_PROF, SIGPROF, WORK_MS + for_size);
-    set_timer(ITIMER_REAL, SIGALRM, patience_ms + 1);
+    set_timer(SIGPROF, WORK_MS + for_size);
+    set_timer(SIGALRM, patience_ms + 1);
     unsigned owners = slm_shards_lock_all(&arena);
 
-    set_timer(ITIMER_REAL, SIGALRM, 0);
+    set_timer(SIGALRM, 0);
     bool sound =
         !check || (slm_view_open_local(&view, arena.pool, why) && slm_heap_view_check(&view, why));
 
     slm_shards_unlock_all(&arena, owners);
     if (sound) {
-        set_timer(ITIMER_REAL, SIGALRM, patience_ms + WORK_MS + for_size);
+        set_timer(SIGALRM, patience_ms + WORK_MS + for_size);
         slm_owners_reap(&arena);
     }
     return sound ? SLM_VISIT_DONE : SLM_VISIT_DAMAGED;
