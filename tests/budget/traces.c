@@ -144,7 +144,7 @@ static void try_traces(board *shared, const char *classes, size_t count)
 
 int main(int argc, char **argv)
 {
-    size_t count = soak_rounds(400, MOST_TRACES);
+    size_t count = soak_rounds(160, MOST_TRACES);
     const char *size = getenv("SLABMALLOC_SIZE");
     int fd = open("board", O_RDWR | O_CREAT | O_CLOEXEC, 0600);
 

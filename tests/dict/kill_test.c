@@ -1,6 +1,7 @@
 /* A death at every instruction. Afterwards each key must be as it was before the call or as it is
  * after it, the others must keep their order of use, and deleting all must free every page. */
 #include "dict/ops.h"
+#include "support/soak.h"
 #include "support/stepkill.h"
 
 #include <criterion/criterion.h>
@@ -414,10 +415,10 @@ static void kill_twice(op call, size_t stride)
 
 Test(kill, during_the_recovery_from_a_rewrite)
 {
-    kill_twice(writing(OP_SET, ALONE, 100), 30);
+    kill_twice(writing(OP_SET, ALONE, 100), soak_rounds(60, 30));
 }
 
 Test(kill, during_the_recovery_from_replacing_a_list)
 {
-    kill_twice(writing(OP_SET, LIST, 100), 30);
+    kill_twice(writing(OP_SET, LIST, 100), soak_rounds(60, 30));
 }

@@ -11,7 +11,7 @@
 #include <sched.h>
 #include <stdatomic.h>
 
-#define FORKS 100
+#define FORKS soak_rounds(40, 100)
 #define SLOTS 64
 #define KEYS  100 /* glibc keeps the values of all but the first 32 in the heap */
 
@@ -127,7 +127,7 @@ void fork_beside_busy_threads(void)
     while (started < JOBS) {
         sched_yield();
     }
-    for (int i = 0; i < FORKS; i++) {
+    for (size_t i = 0; i < FORKS; i++) {
         in_child(carry_on_alone);
         EXPECT_MSG(ftrylockfile(locked_file) != 0, "the child reset its parent's lock");
     }
@@ -160,7 +160,7 @@ static void fork_without_handlers(void)
 
 static void *keep_forking(void *unused)
 {
-    for (int i = 0; i < FORKS / 4; i++) {
+    for (size_t i = 0; i < FORKS / 4; i++) {
         own_stamp = (uint64_t)started++;
         own_blocks = sample_alloc(own_stamp);
         in_child(see_own_blocks);

@@ -3,6 +3,7 @@
 #include "shared/crew.h"
 #include "shared/image.h"
 #include "shared/stamp.h"
+#include "support/soak.h"
 #include "support/stepkill.h"
 
 #include <criterion/criterion.h>
@@ -21,6 +22,8 @@ typedef struct trial {
     const char *argument; /* "marked" puts the first mark ahead of joining */
     const order *orders;
     bool (*picks)(void); /* a state to keep in `picked`; optional */
+    bool sampled;        /* outside the soak, only one state in four gets an heir */
+    size_t states;
 } trial;
 
 static zone_image image;
@@ -69,11 +72,13 @@ static void become_victim(void *context)
 /* All that the victim had must come back, and nothing that the keeper has may be handed out. */
 static void meet_state(void *context, size_t instructions, bool finished)
 {
-    const trial *self = context;
+    trial *self = context;
 
-    (void)finished;
     if (self->picks != NULL && self->picks()) {
         memcpy(picked, image.bytes, image.size);
+    }
+    if (self->sampled && !finished && self->states++ % soak_rounds(4, 1) != 0) {
+        return;
     }
     member heir = member_start();
 
@@ -166,7 +171,8 @@ Test(kill, while_forking)
 Test(kill, while_joining)
 {
     room = arena_settle().pool.free_bytes;
-    step_through((trial){.argument = "marked", .orders = (order[]){ORDER(MARK), END}}, 10);
+    step_through(
+        (trial){.argument = "marked", .sampled = true, .orders = (order[]){ORDER(MARK), END}}, 10);
     finish();
 }
 
@@ -195,6 +201,7 @@ Test(kill, while_repairing)
     memcpy(image.bytes, picked, image.size);
     cr_assert(both_locks_are_held());
     step_through((trial){.argument = "marked",
+                         .sampled = true,
                          .orders = (order[]){ORDER(FREE_ADDRESS, blocks[0]), ORDER(MARK), END}},
                  50);
     free(picked);

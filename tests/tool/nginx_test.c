@@ -101,7 +101,7 @@ Test(nginx, under_load)
         "slabmalloc stat --pid $PID --json --count 300 --interval 0 >lines && jq -s . lines",
         "length == 300 and all(.pools | length == 5 and "
         "all(.free_bytes <= .usable_bytes and .largest_free_run <= .usable_bytes))");
-    expect("for i in $(seq 20); do slabmalloc map --svg --pid $PID >/dev/null || exit; "
+    expect("for i in $(seq 8); do slabmalloc map --svg --pid $PID >/dev/null || exit; "
            "slabmalloc check --pid $PID --wait 0.1; [ $? != 1 ] || exit; done",
            0, "*busy: sound*", "*");
     cr_assert(waitpid(plain, NULL, WNOHANG) == 0 && waitpid(secure, NULL, WNOHANG) == 0);

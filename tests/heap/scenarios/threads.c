@@ -8,8 +8,8 @@
 #include <sched.h>
 #include <stdatomic.h>
 
-#define FORKS              soak_rounds(150, 10000)
-#define FORKS_AT_FULL_LOAD soak_rounds(30, 100)
+#define FORKS              soak_rounds(60, 10000)
+#define FORKS_AT_FULL_LOAD soak_rounds(15, 100)
 #define SHORT_THREADS      soak_rounds(10000, 100000)
 
 static atomic_bool stopping;
