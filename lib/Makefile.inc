@@ -20,7 +20,7 @@ include lib/dict/Makefile.inc
 include lib/region/Makefile.inc
 include lib/profile/Makefile.inc
 
-SHARED_LDFLAGS = -version-info 1:0:0 -Wl,--version-script=$(top_srcdir)/lib/versions.map
+SHARED_LDFLAGS = -version-info 2:0:1 -Wl,--version-script=$(top_srcdir)/lib/versions.map
 EXTRA_DIST += lib/versions.map
 
 lib_LTLIBRARIES += libslabmalloc-core.la
