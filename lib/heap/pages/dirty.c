@@ -114,6 +114,7 @@ void slm_dirty_assume(slm_arena *arena, size_t from, size_t to)
 
 /* One pass over the dirty pages, from the highest down, since runs are cut from the low end. */
 typedef struct pass {
+    enum slm_reach reach;
     slm_entry wanted; /* the flag of the pages that are to go */
     size_t purged;
     size_t from; /* pages that have been found, and may yet join others */
@@ -133,12 +134,22 @@ static void drop_descriptors(const slm_arena *arena, size_t from, size_t to, boo
     }
 }
 
+/* A page that is in use, or dirty, has an entry. */
+static bool is_hole(const slm_arena *arena, size_t from, size_t to)
+{
+    return to - from < SLM_HOLE_BYTES >> arena->page_shift && from > 0 &&
+           to < arena->tables->annex.extent && SLM_LOAD(arena->page_map[from - 1]) != 0 &&
+           SLM_LOAD(arena->page_map[to]) != 0;
+}
+
 /* Pages that stay behind keep their dirty flag, so calloc still clears them. */
 static void purge_found(slm_arena *arena, pass *work)
 {
     size_t count = work->to - work->from;
 
-    if (count == 0) {
+    if (count == 0 || (work->reach == SLM_ALL_BUT_HOLES && is_hole(arena, work->from, work->to))) {
+        flag_groups(work->from, work->to);
+        work->to = work->from;
         return;
     }
     work->by_advice = work->asked ? work->by_advice : slm_backing_heeds_advice();
@@ -198,7 +209,7 @@ size_t slm_dirty_purge(slm_arena *arena, slm_entry wanted, size_t enough, enum s
 {
     size_t extent = arena->tables->annex.extent;
     size_t words = slm_min(extent / GROUP / SLM_WORD_BITS + 1, SLM_COUNT(dirty_groups));
-    pass work = {.wanted = wanted};
+    pass work = {.reach = reach, .wanted = wanted};
 
     for (size_t word = words; word-- > 0;) {
         for (uintptr_t left = dirty_groups[word];
@@ -211,7 +222,7 @@ size_t slm_dirty_purge(slm_arena *arena, slm_entry wanted, size_t enough, enum s
                  from += (size_t)GROUP * GROUP_BITS) {
                 size_t to = slm_min(from + GROUP, extent);
 
-                if (reach == SLM_ANY_PAGES || is_all_free(arena, from, to)) {
+                if (reach != SLM_FREE_FRAMES || is_all_free(arena, from, to)) {
                     search_group(arena, &work, from, to);
                 } else {
                     flag_groups(from, to);

@@ -18,6 +18,7 @@ void slm_dirty_assume(slm_arena *arena, size_t from, size_t to);
 
 enum slm_reach {
     SLM_FREE_FRAMES, /* only where no huge page would be broken up */
+    SLM_ALL_BUT_HOLES,
     SLM_ANY_PAGES
 };
 

@@ -64,14 +64,17 @@ void slm_purge_kept(slm_arena *arena)
     arena->purge.stuck = 2 * arena->tables->dirty_pages;
 }
 
-/* With nothing earned, all that is in reach goes, so that a spike takes few system calls. */
+/* With nothing earned, all that is in reach goes, so that a spike takes few system calls. While
+ * more is in use than lies in holes, those are likely to merge yet, and then go in fewer calls. */
 static void give_back_excess(slm_arena *arena)
 {
     for (enum slm_reach reach = SLM_FREE_FRAMES; reach <= SLM_ANY_PAGES && excess_of(arena) > 0;
          reach++) {
         size_t part = SLM_GIVEN_PER_EXCESS * excess_of(arena) + pages_in(arena, SLM_HUGE_PAGE);
 
-        give_back(arena, part < arena->purge.reuse.allowed ? part : SIZE_MAX, reach);
+        if (reach != SLM_ALL_BUT_HOLES || arena->purge.holes < arena->tables->taken_pages) {
+            give_back(arena, part < arena->purge.reuse.allowed ? part : SIZE_MAX, reach);
+        }
     }
     if (excess_of(arena) > 0) {
         slm_purge_kept(arena);
