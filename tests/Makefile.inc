@@ -41,6 +41,9 @@ check-core:
 # `make check` leaves out the long series of kills and of damaged files, unless a pattern is set.
 LONG_TESTS = kill*/*|load/*|sharing/five_hundred*|check/random_damage*|check/truncated*
 AM_TESTS_ENVIRONMENT = export CRITERION_TEST_PATTERN="$${CRITERION_TEST_PATTERN:-!($(LONG_TESTS))}";
+# With x86's string instructions, a test that single-steps memcpy would take a step for each byte.
+AM_TESTS_ENVIRONMENT += export \
+	GLIBC_TUNABLES=glibc.cpu.x86_rep_movsb_threshold=1048576:glibc.cpu.x86_rep_stosb_threshold=1048576;
 .PHONY: check-all
 check-all:
 	CRITERION_TEST_PATTERN='*/*' $(MAKE) $(AM_MAKEFLAGS) check
