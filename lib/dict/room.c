@@ -172,8 +172,7 @@ SLM_INLINE bool free_some(slm_call *call, slm_dict_write *how, size_t pages)
 {
     call->effort.steps++;
     if (slm_call_is_due(call, 1) &&
-        (!may_evict(call, how) ||
-         call->effort.scanned_pages < SCANNED_PAGES + SCANNED_PER_PAGE * pages)) {
+        (how->no_evict || call->effort.scanned_pages < SCANNED_PAGES + SCANNED_PER_PAGE * pages)) {
         slm_call_reclaim(call, SIZE_MAX);
         return true;
     }

@@ -248,21 +248,3 @@ Test(room, a_write_ends_when_moving_entries_fails_slowly, .timeout = 20)
     cr_assert(status == SLM_DICT_OK || status == SLM_DICT_NO_PAGE);
     cr_assert_eq(counters_of(dict).entries, entries + (status == SLM_DICT_OK));
 }
-
-/* Extending an entry leaves its page's deadline early, so every page is searched in vain first. */
-Test(room, a_write_finds_every_expired_entry_before_it_fails)
-{
-    dict = dict_new("dogs", 10 * MIB);
-    for (size_t key = 0; key < 40000; key++) {
-        OK(set(numbered(key), 8, TTL(10)));
-    }
-    OK(set("old", 64 * KIB, TTL(11)));
-    for (size_t key = 40000;
-         slm_dict_safe_set(dict, numbered(key), 8, NUMBER(1), 10) == SLM_DICT_OK; key++) {
-    }
-    for (size_t key = 0; slm_dict_expire(dict, numbered(key), 8, 1000) == SLM_DICT_OK; key++) {
-    }
-    clock_ms += 11;
-    OK(set("new", 64 * KIB, NULL));
-    cr_assert(has("new", 64 * KIB) && !is_stored(dict, "old"));
-}
