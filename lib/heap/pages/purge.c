@@ -81,7 +81,8 @@ static void give_back_excess(slm_arena *arena)
     }
 }
 
-/* Dirty pages that no request fits in go before they add much to a new peak. */
+/* Dirty pages that no request fits in go before they add much to the peak. Looking only at a new
+ * peak spares a heap that wavers many faults, but with fine classes memory comes first. */
 static void limit_peak(slm_arena *arena)
 {
     const slm_tables *tables = arena->tables;
@@ -127,7 +128,7 @@ void slm_purge_taken(slm_arena *arena, size_t index, size_t count, size_t free_l
         }
         slm_purge_kept(arena);
     }
-    if (clean > 0 && tables->taken_pages >= arena->purge.peak) {
+    if (clean > 0 && (tables->taken_pages >= arena->purge.peak || slm_tables_are_fine(tables))) {
         limit_peak(arena);
     }
 }
