@@ -73,10 +73,11 @@ typedef struct slm_arena {
     } faults;
     struct {
         slm_reuse reuse;
-        size_t peak;   /* of the taken pages, lately */
-        size_t stuck;  /* room for dirty pages that the system would not take */
-        size_t holes;  /* dirty pages in short free runs, or fewer */
-        size_t purged; /* in all */
+        size_t peak;     /* of the taken pages, lately */
+        size_t for_peak; /* pages that were purged for its sake */
+        size_t stuck;    /* room for dirty pages that the system would not take */
+        size_t holes;    /* dirty pages in short free runs, or fewer */
+        size_t purged;   /* in all */
         size_t giants[SLM_GIANTS_KNOWN];
         unsigned next_giant;
         bool to_unmap;

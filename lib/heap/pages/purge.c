@@ -81,8 +81,16 @@ static void give_back_excess(slm_arena *arena)
     }
 }
 
-/* Dirty pages that no request fits in go before they add much to the peak. Looking only at a new
- * peak spares a heap that wavers many faults, but with fine classes memory comes first. */
+/* Minding only a new peak spares a heap that wavers many faults. With fine classes memory comes
+ * first, until that has cost a quarter of the heap's pages. */
+static bool minds_peak(const slm_arena *arena)
+{
+    return arena->tables->taken_pages >= arena->purge.peak ||
+           (slm_tables_are_fine(arena->tables) &&
+            arena->purge.for_peak < arena->purge.peak / SLM_PEAK_SHARE);
+}
+
+/* Dirty pages that no request fits in go before they add much to the peak. */
 static void limit_peak(slm_arena *arena)
 {
     const slm_tables *tables = arena->tables;
@@ -95,7 +103,7 @@ static void limit_peak(slm_arena *arena)
          reach <= SLM_ANY_PAGES && tables->taken_pages + tables->dirty_pages > most; reach++) {
         size_t excess = tables->taken_pages + tables->dirty_pages - most;
 
-        slm_dirty_purge(arena, SLM_PAGE_FREED, excess + slack / 2, reach);
+        arena->purge.for_peak += slm_dirty_purge(arena, SLM_PAGE_FREED, excess + slack / 2, reach);
     }
 }
 
@@ -128,7 +136,7 @@ void slm_purge_taken(slm_arena *arena, size_t index, size_t count, size_t free_l
         }
         slm_purge_kept(arena);
     }
-    if (clean > 0 && (tables->taken_pages >= arena->purge.peak || slm_tables_are_fine(tables))) {
+    if (clean > 0 && minds_peak(arena)) {
         limit_peak(arena);
     }
 }
@@ -214,6 +222,7 @@ bool slm_purge_sweep(slm_arena *arena, bool was_idle)
     if (!has_evidence) {
         memset(arena->purge.giants, 0, sizeof arena->purge.giants);
         arena->purge.peak = arena->tables->taken_pages;
+        arena->purge.for_peak = 0;
     }
     return has_evidence ||
            arena->tables->dirty_pages > arena->purge.stuck + pages_in(arena, SLM_SWEEP_BYTES);
