@@ -18,6 +18,7 @@
 
 #define FUTEX_WAIT                0
 #define FUTEX_WAKE                1
+#define FUTEX_CMP_REQUEUE         4
 #define FUTEX_WAIT_PRIVATE        128
 #define FUTEX_WAKE_PRIVATE        129
 #define FUTEX_CMP_REQUEUE_PRIVATE 132

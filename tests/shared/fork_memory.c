@@ -4,10 +4,13 @@
 #include "shared/stamp.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <pthread.h>
+#include <sched.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stddef.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -159,6 +162,20 @@ static void *end_if_child(void *unused)
     return unused;
 }
 
+static atomic_bool may_join;
+
+/* Runs while the stack is a private copy. The first thread sleeps nowhere but in pthread_join. */
+void let_the_joiner_in(void)
+{
+    char stat[256] = "";
+
+    for (may_join = true; strstr(stat, ") S ") == NULL; sched_yield()) {
+        int fd = open("/proc/self/stat", O_RDONLY | O_CLOEXEC);
+
+        EXPECT(fd >= 0 && read(fd, stat, sizeof stat - 1) > 0 && close(fd) == 0);
+    }
+}
+
 static void *fork_twice(void *unused)
 {
     for (int i = 0; i < 2; i++) {
@@ -179,6 +196,9 @@ void fork_on_a_thread_stack_in_the_heap(void)
     EXPECT(pthread_attr_init(&attributes) == 0);
     EXPECT(pthread_attr_setstack(&attributes, stack, STACK_SIZE) == 0);
     EXPECT(pthread_create(&thread, &attributes, fork_twice, NULL) == 0);
+    while (!may_join) {
+        sched_yield();
+    }
     EXPECT(pthread_join(thread, NULL) == 0 && mprotect(stack, page_size, READ_WRITE) == 0);
     /* Only shared memory takes this advice. */
     EXPECT(madvise(stack, STACK_SIZE, MADV_REMOVE) == 0);

@@ -13,6 +13,7 @@ void fork_with_advice_refused(void);
 void fork_with_advice_ignored(void);
 void fork_with_protected_blocks(void);
 void fork_on_a_thread_stack_in_the_heap(void);
+void let_the_joiner_in(void);
 void fork_on_a_signal_stack_in_the_heap(void);
 void fork_and_check_core_dumps(void);
 

@@ -1,9 +1,12 @@
 #include "heap/shared/stack.h"
 
+#include "os/kernel.h"
 #include "os/libc.h"
 #include "os/raw.h"
 #include "os/text.h"
 
+#include <limits.h>
+#include <pthread.h>
 #include <string.h>
 
 #define DEEPEST_CALL ((uintptr_t)64 << 10) /* under our frame: fork's calls, and a signal */
@@ -23,9 +26,30 @@ static struct {
     void *replacement; /* NULL once it has been moved */
 } stack;
 
+/* pthread_join waits on the word of the thread's descriptor that holds its id, and the kernel files
+ * a waiter under the memory that is mapped there at the time. One who came during the fork would
+ * never be woken through the zone's pages. */
+static void move_joiners(void)
+{
+    uint32_t id = (uint32_t)syscall(SYS_gettid);
+
+    for (size_t at = (uintptr_t)pthread_self() - (uintptr_t)stack.pages; at < stack.size;
+         at += sizeof id) {
+        const char *word = (const char *)stack.pages + at;
+
+        if (memcmp(word, &id, sizeof id) == 0) {
+            syscall(SYS_futex, word, FUTEX_CMP_REQUEUE, 0, (long)INT_MAX, (char *)stack.shared + at,
+                    id);
+        }
+    }
+}
+
 static void move_in(void)
 {
     memcpy(stack.replacement, stack.pages, stack.size);
+    if (stack.replacement == stack.shared) {
+        move_joiners();
+    }
     if (slm_raw_mremap(stack.replacement, stack.size, stack.pages) == 0) {
         stack.replacement = NULL;
     }
