@@ -352,7 +352,7 @@ static void work_under_a_timer(bool with_libc)
         if (with_libc && round % 32 == 0) {
             use_stdio();
         }
-        if (with_libc && round % 2048 == 0) {
+        if (with_libc && forks % 8 == 7) {
             fork_plainly();
         }
         end_if_child();

@@ -9,6 +9,7 @@
 #include <pthread.h>
 #include <pwd.h>
 #include <sched.h>
+#include <signal.h>
 #include <stdatomic.h>
 
 #define SLOTS 16
@@ -16,6 +17,8 @@
 typedef void handler(void);
 typedef int registrar(handler *prepare, handler *parent, handler *child, void *library);
 
+/* Every scenario's forks take it, and a signal handler's may come in the middle of another. */
+static _Thread_local volatile sig_atomic_t depth;
 static pthread_mutex_t late_lock = PTHREAD_MUTEX_INITIALIZER;
 static atomic_bool stopping;
 static atomic_size_t started;
@@ -23,7 +26,7 @@ static atomic_size_t waits; /* forks that found the lock held */
 
 static void take_late_lock(void)
 {
-    if (pthread_mutex_trylock(&late_lock) != 0) {
+    if (++depth == 1 && pthread_mutex_trylock(&late_lock) != 0) {
         waits++;
         pthread_mutex_lock(&late_lock);
     }
@@ -31,7 +34,10 @@ static void take_late_lock(void)
 
 static void release_late_lock(void)
 {
-    pthread_mutex_unlock(&late_lock);
+    if (depth == 1) {
+        pthread_mutex_unlock(&late_lock);
+    }
+    depth--;
 }
 
 /* pthread_atfork calls this. Our handlers go in ahead of the heap's, and so run nearer the fork. */
