@@ -24,8 +24,13 @@ static atomic_bool stopping;
 static atomic_size_t started;
 static atomic_size_t waits; /* forks that found the lock held */
 
+handler *just_before_fork;
+
 static void take_late_lock(void)
 {
+    if (just_before_fork != NULL) {
+        just_before_fork();
+    }
     if (++depth == 1 && pthread_mutex_trylock(&late_lock) != 0) {
         waits++;
         pthread_mutex_lock(&late_lock);

@@ -165,7 +165,7 @@ static void *end_if_child(void *unused)
 static atomic_bool may_join;
 
 /* Runs while the stack is a private copy. The first thread sleeps nowhere but in pthread_join. */
-void let_the_joiner_in(void)
+static void let_the_joiner_in(void)
 {
     char stat[256] = "";
 
@@ -195,6 +195,7 @@ void fork_on_a_thread_stack_in_the_heap(void)
     EXPECT(stack != NULL && mprotect(stack, page_size, PROT_NONE) == 0);
     EXPECT(pthread_attr_init(&attributes) == 0);
     EXPECT(pthread_attr_setstack(&attributes, stack, STACK_SIZE) == 0);
+    just_before_fork = let_the_joiner_in;
     EXPECT(pthread_create(&thread, &attributes, fork_twice, NULL) == 0);
     while (!may_join) {
         sched_yield();

@@ -93,8 +93,6 @@ static void register_early(int argc, char **argv, char **environment)
     (void)environment;
     if (argc == 2 && strcmp(argv[1], "early_handlers") == 0) {
         EXPECT(pthread_atfork(prepare_blocks, release_blocks, release_blocks) == 0);
-    } else if (argc == 2 && strcmp(argv[1], "thread_stack") == 0) {
-        EXPECT(pthread_atfork(let_the_joiner_in, NULL, NULL) == 0);
     }
 }
 

@@ -6,6 +6,8 @@
 
 /* forks.c */
 extern char *own_path;
+/* Is called after the heap's own handler, if set. */
+extern void (*just_before_fork)(void);
 void parent_writes(void);
 
 /* fork_memory.c */
@@ -13,7 +15,6 @@ void fork_with_advice_refused(void);
 void fork_with_advice_ignored(void);
 void fork_with_protected_blocks(void);
 void fork_on_a_thread_stack_in_the_heap(void);
-void let_the_joiner_in(void);
 void fork_on_a_signal_stack_in_the_heap(void);
 void fork_and_check_core_dumps(void);
 
