@@ -42,8 +42,8 @@
 #define SLM_ALL_RUN_BYTES (8 * SLM_MIB)
 /* A zone's pages are resident anyway, and each miss there takes the run lock. */
 #define SLM_ZONE_RUN_FACTOR 4U
-/* Calls that the remainder serves between two slow paths, which look at the clock. */
-#define SLM_REMAINDER_PERIOD 256U
+/* Hits in the large cache between two slow paths, which look at the clock. */
+#define SLM_LARGE_PERIOD 256U
 /* Misses at which a bin could not grow, before all bins are halved so that busy ones can. */
 #define SLM_MOST_DENIALS 256U
 

@@ -342,22 +342,13 @@ bool slm_cache_put(slm_cache *cache, unsigned size_class, void *block)
            slm_cache_push(cache, size_class, block, slm_mark_for(slm_heap_arena.secret, block));
 }
 
-bool slm_cache_put_long(slm_cache *cache, void *block, size_t length)
+bool slm_cache_put_long(slm_cache *cache, void *block)
 {
     slm_arena *arena = &slm_heap_arena;
-    slm_large_cache *large = &cache->large;
-    size_t index = slm_arena_index(arena, block);
+    size_t budget = run_budget(arena);
 
-    if (slm_remainder_merge(&large->remainder, arena, index)) {
-        return true;
-    }
-    slm_remainder_miss(&large->remainder, index, length);
-    if ((arena->page_map[index] & SLM_PAGE_MOVED) != 0 || !slm_large_wants(large, arena, length) ||
-        !affords(cache, length)) {
-        return false;
-    }
-    slm_large_put(large, arena, index, length);
-    return true;
+    return slm_large_put(&cache->large, arena, slm_arena_index(arena, block),
+                         budget - slm_min(cache->run_room, budget));
 }
 
 void slm_cache_empty(slm_cache *cache)

@@ -39,7 +39,7 @@ typedef struct slm_cache {
     slm_starts starts[SLM_LOW_CLASSES]; /* here, free needs no instruction to find them */
     slm_bin_info info[SLM_CLASS_COUNT];
     slm_mutex lock;
-    uint32_t in_hit; /* its thread is at work on the remainder; see threads.h */
+    uint32_t in_hit; /* its thread is at work on the large cache; see threads.h */
     slm_shard_ref shard;
     int64_t fetched_bytes; /* in chunks that the bins have taken, less those given back */
     int64_t next_peak;     /* of that, at which they are emptied */
@@ -118,7 +118,7 @@ size_t slm_cache_limit_pops(slm_cache *cache, unsigned size_class, size_t most);
 /* Makes room and pushes. False if the block should go straight to the arena. */
 bool slm_cache_put(slm_cache *cache, unsigned size_class, void *block);
 /* The same for a long run. */
-bool slm_cache_put_long(slm_cache *cache, void *block, size_t length);
+bool slm_cache_put_long(slm_cache *cache, void *block);
 /* Frees all blocks, publishes the counts of requests, and starts small again. */
 void slm_cache_empty(slm_cache *cache);
 void slm_cache_count_requests(const slm_cache *cache, unsigned size_class, size_t count);

@@ -2,11 +2,6 @@
 
 #include "heap/pages/run_blocks.h"
 
-static slm_large_bin *bin_of(slm_large_cache *large, size_t length)
-{
-    return &large->bins[length % SLM_LARGE_BINS];
-}
-
 static void clear_bin(slm_large_cache *large, slm_arena *arena, slm_large_bin *bin)
 {
     for (unsigned i = 0; i < bin->count; i++) {
@@ -45,21 +40,15 @@ static void *renew_remainder(slm_remainder *remainder, slm_arena *arena, const s
 void *slm_large_take(slm_large_cache *large, slm_arena *arena, const slm_shard_ref *ref,
                      size_t length)
 {
-    slm_remainder *remainder = &large->remainder;
-    slm_large_bin *bin = bin_of(large, length);
+    slm_large_bin *bin = slm_large_bin_of(large, length);
+    void *block = NULL;
 
-    if (length <= remainder->pages) {
-        return slm_remainder_cut(remainder, arena, length);
+    large->allows_hits = arena->spare_runs != NULL;
+    if (slm_large_find(large, arena, length, &block)) {
+        return block;
     }
-    if (bin->length != length || bin->count == 0) {
-        bin->room += bin->length == length && bin->room < SLM_LARGE_DEPTH;
-        return renew_remainder(remainder, arena, ref, length);
-    }
-    size_t index = bin->heads[--bin->count];
-
-    large->pages -= length;
-    SLM_STORE(arena->page_map[index], arena->page_map[index] & ~SLM_PAGE_CACHED);
-    return slm_arena_data(arena, index);
+    bin->room += bin->length == length && bin->room < SLM_LARGE_DEPTH;
+    return renew_remainder(&large->remainder, arena, ref, length);
 }
 
 /* The threads of a shard share the room for one remainder, and only a private arena has any. */
@@ -75,36 +64,28 @@ void slm_large_note(slm_large_cache *large, const slm_arena *arena, const void *
                          arena->spare_runs != NULL ? most : 0);
 }
 
-bool slm_large_wants(slm_large_cache *large, slm_arena *arena, size_t length)
+bool slm_large_put(slm_large_cache *large, slm_arena *arena, size_t index, size_t room)
 {
-    slm_large_bin *bin = bin_of(large, length);
+    size_t length = slm_run_length(&arena->pages[index]);
+    slm_large_bin *bin = slm_large_bin_of(large, length);
 
-    if (bin->length != length) {
+    large->room = room;
+    if (slm_large_keep(large, arena, index)) {
+        return true;
+    }
+    if (bin->length != length && (arena->page_map[index] & SLM_PAGE_MOVED) == 0) {
         clear_bin(large, arena, bin);
         bin->length = length;
     }
-    return bin->count < bin->room;
-}
-
-void slm_large_put(slm_large_cache *large, slm_arena *arena, size_t index, size_t length)
-{
-    slm_large_bin *bin = bin_of(large, length);
-
-    SLM_STORE(arena->page_map[index], arena->page_map[index] | SLM_PAGE_CACHED);
-    bin->heads[bin->count++] = (uint32_t)index;
-    large->pages += length;
-}
-
-void slm_large_clear_bins(slm_large_cache *large, slm_arena *arena)
-{
-    for (unsigned i = 0; i < SLM_LARGE_BINS; i++) {
-        clear_bin(large, arena, &large->bins[i]);
-    }
+    return false;
 }
 
 void slm_large_clear(slm_large_cache *large, slm_arena *arena)
 {
     slm_remainder_free(&large->remainder, arena);
     large->remainder = (slm_remainder){0};
-    slm_large_clear_bins(large, arena);
+    large->allows_hits = false;
+    for (unsigned i = 0; i < SLM_LARGE_BINS; i++) {
+        clear_bin(large, arena, &large->bins[i]);
+    }
 }

@@ -275,14 +275,15 @@ bool slm_threads_settle(void)
     return fenced;
 }
 
-static bool has_blocks(const slm_cache *cache)
+/* A hit may be putting a run into the large cache at this moment. */
+static bool may_have_blocks(const slm_cache *cache)
 {
     for (unsigned size_class = 0; size_class < slm_heap_arena.classes.count; size_class++) {
         if (slm_cache_block_count(cache, size_class) > 0) {
             return true;
         }
     }
-    return false;
+    return cache->large.allows_hits || cache->large.pages + cache->large.remainder.pages > 0;
 }
 
 void slm_threads_drain(void)
@@ -293,11 +294,8 @@ void slm_threads_drain(void)
         if (cache == slm_self.cache || cache->thread == 0) {
             slm_cache_empty(cache);
         } else {
-            slm_large_clear_bins(&cache->large, &slm_heap_arena);
             slm_cache_force_misses(cache);
-            worth_stealing = worth_stealing || has_blocks(cache) ||
-                             cache->large.remainder.room > 0 ||
-                             SLM_LOAD(cache->large.remainder.pages) > 0;
+            worth_stealing = worth_stealing || may_have_blocks(cache);
         }
     }
     if (worth_stealing && slm_threads_settle()) {

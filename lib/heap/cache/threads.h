@@ -84,8 +84,8 @@ SLM_INLINE void slm_leave(slm_cache *cache)
     }
 }
 
-/* These bracket a hit in the remainder, with no atomic operation. The thread raises a flag and then
- * looks at its cache's lock. Whoever takes that lock, and then forces a memory barrier on all
+/* These bracket a hit in the large cache, with no atomic operation. The thread raises a flag and
+ * then looks at its cache's lock. Whoever takes that lock, and then forces a memory barrier on all
  * threads, either sees the flag or is seen. The second must follow even if the first fails. */
 
 SLM_INLINE bool slm_threads_begin_hit(slm_cache *cache)
@@ -107,7 +107,7 @@ SLM_INLINE bool slm_threads_end_hit(slm_cache *cache)
 }
 
 /* Keeps every other thread of this process off the arena. The caller must not be inside
- * slm_enter, but may enter afterwards, and may call this again. A hit in a remainder that began
+ * slm_enter, but may enter afterwards, and may call this again. A hit in a large cache that began
  * at that very moment may still be under way, until slm_threads_settle. */
 void slm_threads_lock_all(void);
 void slm_threads_unlock_all(void);
@@ -116,7 +116,7 @@ void slm_threads_unlock_all(void);
 void slm_threads_drain(void);
 /* Has every running thread of this process pass a memory barrier, if the kernel can. */
 bool slm_threads_fence(void);
-/* With every cache locked: that, after which no hit in a remainder is under way. */
+/* With every cache locked: that, after which no hit in a large cache is under way. */
 bool slm_threads_settle(void);
 
 /* For a thread that forks while it is inside, and so may hold what the others wait for: gives them

@@ -236,23 +236,23 @@ SLM_COLD static void *catch_up_and_serve(void *block, size_t size)
     return block != NULL ? block : serve_plainly(size);
 }
 
-/* The cache hit for a long run. The common cache has no remainder. */
-SLM_NOINLINE static void *cut_from_remainder(size_t size)
+/* The cache hit for a long run. */
+SLM_NOINLINE static void *alloc_long_run(size_t size)
 {
     const slm_arena *arena = &slm_heap_arena;
     slm_cache *cache = slm_self.cache;
     slm_large_cache *large = &cache->large;
     size_t count = ((size - 1) >> slm_arena_shift(arena)) + 1;
+    void *block = NULL;
 
-    if (SLM_UNLIKELY(count > SLM_LOAD(large->remainder.pages) || slm_self.inside ||
-                     large->requests == SLM_REMAINDER_PERIOD || slm_profiler_is_active())) {
+    if (SLM_UNLIKELY(!SLM_LOAD(large->allows_hits) || slm_self.inside ||
+                     large->requests == SLM_LARGE_PERIOD || slm_profiler_is_active())) {
         return serve_plainly(size);
     }
-    if (SLM_UNLIKELY(!slm_threads_begin_hit(cache) || count > large->remainder.pages)) {
+    if (SLM_UNLIKELY(!slm_threads_begin_hit(cache) ||
+                     !slm_large_find(large, arena, count, &block))) {
         return slm_threads_end_hit(cache) ? serve_plainly(size) : catch_up_and_serve(NULL, size);
     }
-    void *block = slm_remainder_cut(&large->remainder, arena, count);
-
     large->requests++;
     return slm_threads_end_hit(cache) ? block : catch_up_and_serve(block, size);
 }
@@ -262,7 +262,7 @@ void *slm_alloc_slowly(size_t size)
     void *block = NULL;
 
     if (size > (size_t)SLM_SHORT_RUN << slm_arena_shift(&slm_heap_arena)) {
-        return cut_from_remainder(size);
+        return alloc_long_run(size);
     }
     return pop_any_size(size, &block) ? block : serve_plainly(size);
 }

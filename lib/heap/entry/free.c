@@ -179,9 +179,8 @@ SLM_NOINLINE static void judge_and_free(void *block)
     slm_cache *cache = slm_enter();
     bool own = slm_entry_owner(entry) == arena->owner;
     bool kept = cache != &slm_common_cache && own && slm_late_copy == NULL &&
-                (slm_class_has_bin(size_class)
-                     ? slm_cache_put(cache, size_class, block)
-                     : slm_cache_put_long(cache, block, size >> arena->page_shift));
+                (slm_class_has_bin(size_class) ? slm_cache_put(cache, size_class, block)
+                                               : slm_cache_put_long(cache, block));
 
     if (!kept) {
         void *stray = slm_class_is_chunks(size_class) ? give_chunk(arena, block, size, entry)
@@ -212,16 +211,16 @@ SLM_NOINLINE static void catch_up_and_free(void *block)
     judge_and_free(block);
 }
 
-/* The cache hit for a long run. Only a thread of a private arena has room for a remainder. */
-SLM_INLINE void merge_into_remainder(const slm_arena *arena, void *block, size_t index)
+/* The cache hit for a long run. */
+SLM_INLINE void free_long_run(const slm_arena *arena, void *block, size_t index)
 {
     slm_cache *cache = slm_self.cache;
-    slm_remainder *remainder = &cache->large.remainder;
+    slm_large_cache *large = &cache->large;
 
-    if (SLM_UNLIKELY(SLM_LOAD(remainder->room) == 0 || slm_self.inside)) {
+    if (SLM_UNLIKELY(!SLM_LOAD(large->allows_hits) || slm_self.inside)) {
         judge_and_free(block);
     } else if (SLM_UNLIKELY(!slm_threads_begin_hit(cache) ||
-                            !slm_remainder_merge(remainder, arena, index))) {
+                            !slm_large_keep(large, arena, index))) {
         slm_threads_end_hit(cache) ? judge_and_free(block) : catch_up_and_free(block);
     } else if (SLM_UNLIKELY(!slm_threads_end_hit(cache))) {
         slm_threads_catch_up();
@@ -236,7 +235,7 @@ void slm_free_slowly(void *block)
 
     if (slm_arena_data(arena, index) == block && slm_arena_has_opened(arena, block) &&
         (SLM_LOAD(arena->page_map[index]) & relevant) == (arena->tag | SLM_CLASS_LONG_RUN)) {
-        merge_into_remainder(arena, block, index);
+        free_long_run(arena, block, index);
     } else {
         push_or_free(block);
     }

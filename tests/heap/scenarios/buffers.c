@@ -151,11 +151,31 @@ static void *cut_and_merge(void *seed)
     return NULL;
 }
 
-/* A thread works on its remainder without a lock, while others check it, take it away and fork. */
-void a_remainder_in_use_can_be_taken_away(void)
+/* A few lengths, freed in any order, so that most of them pass through the bins. */
+static void *reuse_lengths(void *seed)
 {
-    pthread_t threads[] = {start_thread(cut_and_merge, (void *)100),
-                           start_thread(cut_and_merge, (void *)200)};
+    uint64_t random = (uintptr_t)seed;
+    volatile uintptr_t *blocks[LIVE] = {0};
+
+    while (!__atomic_load_n(&stop, __ATOMIC_RELAXED)) {
+        size_t i = random_below(&random, LIVE);
+
+        EXPECT(blocks[i] == NULL || blocks[i][0] == (uintptr_t)seed + i);
+        free((void *)blocks[i]);
+        blocks[i] = hide(malloc(72 * KIB + random_below(&random, 3) * 16 * KIB));
+        EXPECT(blocks[i] != NULL);
+        blocks[i][0] = (uintptr_t)seed + i;
+    }
+    for (size_t i = 0; i < LIVE; i++) {
+        free((void *)blocks[i]);
+    }
+    return NULL;
+}
+
+/* Threads work on their large caches without a lock, while we check them, empty them and fork. */
+static void disturb(void *(*work)(void *))
+{
+    pthread_t threads[] = {start_thread(work, (void *)100), start_thread(work, (void *)200)};
 
     for (size_t round = 0; round < scaled(soak_rounds(200, 20000)); round++) {
         usleep(200);
@@ -180,4 +200,14 @@ void a_remainder_in_use_can_be_taken_away(void)
     malloc_trim(0);
     expect_sound_heap();
     EXPECT_AT_MOST(heap_usage().used_bytes, 64 * KIB);
+}
+
+void a_remainder_in_use_can_be_taken_away(void)
+{
+    disturb(cut_and_merge);
+}
+
+void a_large_cache_in_use_can_be_taken_away(void)
+{
+    disturb(reuse_lengths);
 }
