@@ -1,4 +1,4 @@
-"""The timed workloads. Each is sized so that a whole run takes twelve minutes on two cores."""
+"""The timed workloads, sized so that a whole run stays under 15 minutes on two cores."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
