@@ -43,9 +43,9 @@ typedef struct slm_zone_request {
      * the race, that work is dropped and `created` is false. Returns 0 or an errno. Optional. */
     int (*init)(const slm_attachment *zone, void *context);
     /* For slm_zone_join. Gets a zone that was not closed cleanly and may be torn anywhere, while
-     * nobody else has it open; so it takes no lock. The pool's lock word is 0, or SLM_DEAD_TOKEN if
-     * it was held. Checks and repairs the zone, or returns false with the fault. It may be killed
-     * and called again. NULL means slm_zone_recover_pool (zone/users.h). */
+     * nobody else has it open; so it takes no lock. The pool's lock word is 0 unless it was held.
+     * Checks and repairs the zone, or returns false with the fault. It may be killed and called
+     * again. NULL means slm_zone_recover_pool (zone/users.h). */
     bool (*recover)(const slm_attachment *zone, void *context, slm_text *why);
     void *context;
 } slm_zone_request;

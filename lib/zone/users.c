@@ -55,7 +55,6 @@ static enum slm_zone_code enter_first(const slm_attachment *zone, const slm_zone
     slm_text text = slm_text_in(fault, sizeof fault);
     enum slm_zone_state state = slm_stamp_read(zone);
 
-    reset_lock(zone->pool);
     if (state != SLM_STATE_CLOSED &&
         !(request->recover != NULL ? request->recover
                                    : slm_zone_recover_pool)(zone, request->context, &text)) {
@@ -64,6 +63,7 @@ static enum slm_zone_code enter_first(const slm_attachment *zone, const slm_zone
                                "during writes?) and cannot be repaired: %s",
                                fault);
     }
+    reset_lock(zone->pool);
     slm_stamp_whole(zone);
     return SLM_ZONE_OK;
 }

@@ -151,6 +151,28 @@ Test(torn, a_pool_is_repaired_or_refused)
     cr_assert(repaired > 0 && refused > 0, "%u repaired, %u refused", repaired, refused);
 }
 
+Test(torn, a_refused_file_keeps_even_the_state_of_its_lock)
+{
+    slm_zone *zone = must_create(zone_path, ZONE_SIZE);
+    slm_pool *pool = slm_zone_pool(zone);
+    slm_zone_error error;
+
+    cr_assert_not_null(slm_pool_alloc(pool, 8));
+    pool->pages[0].slab = 40; /* chunks of 2^40 bytes */
+    pool->wait = 3;
+    contents damaged = read_file(zone_path);
+
+    slm_zone_close(zone);
+    restore(zone_path, damaged);
+    cr_assert_null(slm_zone_open(zone_path, NULL, &error));
+    cr_assert_eq(error.code, SLM_ZONE_DAMAGED, "%s", error.message);
+    contents after = read_file(zone_path);
+
+    cr_assert(after.size == damaged.size && memcmp(after.bytes, damaged.bytes, after.size) == 0);
+    free(damaged.bytes);
+    free(after.bytes);
+}
+
 static void in_a_child(void (*work)(void))
 {
     pid_t child = spawn();
