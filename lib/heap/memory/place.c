@@ -138,7 +138,8 @@ static uint64_t address_space_to_ask_for(void)
 }
 
 /* With 32 bits, or under a sanitizer, the kernel finds the range, and gets its pages back at once.
- * It then fills the range from the top, and the arena does from the bottom. */
+ * It then fills the range from the top, and the arena does from the bottom. The tables stay
+ * reserved: the arena can step over a mapping among its pages, but not over one among those. */
 bool slm_place_format_default(slm_arena *arena)
 {
     slm_reservation place = {0};
