@@ -146,9 +146,12 @@ static size_t run_budget(const slm_arena *arena)
     return slm_min(factor * SLM_RUN_BYTES >> arena->page_shift, all / slm_thread_count(arena));
 }
 
-static bool affords(const slm_cache *cache, size_t pages)
+/* What the bins of short runs leave of that, for the large cache. */
+static size_t large_room(const slm_cache *cache)
 {
-    return cache->run_room + cache->large.pages + pages <= run_budget(&slm_heap_arena);
+    size_t budget = run_budget(&slm_heap_arena);
+
+    return budget - slm_min(cache->run_room, budget);
 }
 
 /* When the budget has long been spent, every bin gives up half, and the busy ones win it back. */
@@ -159,7 +162,7 @@ static void grow_run_bin(slm_cache *cache, unsigned size_class)
     if (room == cache->info[size_class].most) {
         return;
     }
-    if (affords(cache, size_class - SLM_CLASS_SHORT_RUN + 1)) {
+    if (cache->large.pages + size_class - SLM_CLASS_SHORT_RUN + 1 <= large_room(cache)) {
         set_room(cache, size_class, room + 1);
     } else if (++cache->denials % SLM_MOST_DENIALS == 0) {
         for (unsigned other = SLM_CLASS_SHORT_RUN; other < SLM_CLASS_LONG_RUN; other++) {
@@ -342,13 +345,16 @@ bool slm_cache_put(slm_cache *cache, unsigned size_class, void *block)
            slm_cache_push(cache, size_class, block, slm_mark_for(slm_heap_arena.secret, block));
 }
 
+void *slm_cache_take_long(slm_cache *cache, size_t length)
+{
+    cache->large.room = large_room(cache);
+    return slm_large_take(&cache->large, &slm_heap_arena, &cache->shard, length);
+}
+
 bool slm_cache_put_long(slm_cache *cache, void *block)
 {
-    slm_arena *arena = &slm_heap_arena;
-    size_t budget = run_budget(arena);
-
-    return slm_large_put(&cache->large, arena, slm_arena_index(arena, block),
-                         budget - slm_min(cache->run_room, budget));
+    cache->large.room = large_room(cache);
+    return slm_large_put(&cache->large, &slm_heap_arena, slm_arena_index(&slm_heap_arena, block));
 }
 
 void slm_cache_empty(slm_cache *cache)

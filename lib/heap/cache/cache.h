@@ -117,7 +117,8 @@ void *slm_cache_take(slm_cache *cache, unsigned size_class);
 size_t slm_cache_limit_pops(slm_cache *cache, unsigned size_class, size_t most);
 /* Makes room and pushes. False if the block should go straight to the arena. */
 bool slm_cache_put(slm_cache *cache, unsigned size_class, void *block);
-/* The same for a long run. */
+/* For long runs. Both bring the room of the large cache up to date, which a hit does not. */
+void *slm_cache_take_long(slm_cache *cache, size_t length);
 bool slm_cache_put_long(slm_cache *cache, void *block);
 /* Frees all blocks, publishes the counts of requests, and starts small again. */
 void slm_cache_empty(slm_cache *cache);

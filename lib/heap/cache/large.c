@@ -64,12 +64,11 @@ void slm_large_note(slm_large_cache *large, const slm_arena *arena, const void *
                          arena->spare_runs != NULL ? most : 0);
 }
 
-bool slm_large_put(slm_large_cache *large, slm_arena *arena, size_t index, size_t room)
+bool slm_large_put(slm_large_cache *large, slm_arena *arena, size_t index)
 {
     size_t length = slm_run_length(&arena->pages[index]);
     slm_large_bin *bin = slm_large_bin_of(large, length);
 
-    large->room = room;
     if (slm_large_keep(large, arena, index)) {
         return true;
     }

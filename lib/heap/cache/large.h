@@ -21,7 +21,7 @@ typedef struct slm_large_cache {
     slm_remainder remainder;
     size_t requests;  /* hits since the last slow path */
     size_t pages;     /* in the bins */
-    size_t room;      /* the most of those, as of the last slow free */
+    size_t room;      /* the most of those, as of the last slow path */
     bool allows_hits; /* only in a private arena, and never in the common cache */
     slm_large_bin bins[SLM_LARGE_BINS];
 } slm_large_cache;
@@ -78,8 +78,8 @@ void *slm_large_take(slm_large_cache *large, slm_arena *arena, const slm_shard_r
 /* For each long run that a slow path hands out. */
 void slm_large_note(slm_large_cache *large, const slm_arena *arena, const void *block,
                     size_t length);
-/* False if the run should go on to the shard. The bins may hold `room` pages from now on. */
-bool slm_large_put(slm_large_cache *large, slm_arena *arena, size_t index, size_t room);
+/* False if the run should go on to the shard. */
+bool slm_large_put(slm_large_cache *large, slm_arena *arena, size_t index);
 /* Frees every run, and forgets every length. */
 void slm_large_clear(slm_large_cache *large, slm_arena *arena);
 

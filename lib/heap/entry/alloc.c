@@ -169,8 +169,7 @@ static void *find_block(request *wanted)
             slm_cache_count_requests(cache, SLM_CLASS_LONG_RUN, cache->large.requests);
             cache->large.requests = 0;
         }
-        block = cached ? slm_large_take(&cache->large, arena, &cache->shard,
-                                        slm_pages_for(wanted->size, arena->page_shift))
+        block = cached ? slm_cache_take_long(cache, slm_pages_for(wanted->size, arena->page_shift))
                        : NULL;
     }
     if (block == NULL && slm_class_is_chunks(size_class)) {

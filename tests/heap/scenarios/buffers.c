@@ -128,6 +128,55 @@ void idle_threads_do_not_each_keep_a_buffer(void)
     }
 }
 
+static void *allocate_then_idle(void *number)
+{
+    await_turn((uintptr_t)number);
+    free(must_malloc(16));
+    end_turn();
+    await_turn(IDLERS + 1);
+    return NULL;
+}
+
+/* Returns the locks taken. The blocks are freed oldest first, which keeps them in the bins. */
+static size_t cycle_buffers(size_t rounds)
+{
+    size_t before = heap_usage().lock_acquisitions;
+    char *blocks[LIVE];
+
+    for (size_t round = 0; round < rounds; round++) {
+        for (size_t i = 0; i < LIVE; i++) {
+            blocks[i] = must_malloc(200 * KIB);
+        }
+        for (size_t i = 0; i < LIVE; i++) {
+            free(blocks[i]);
+        }
+    }
+    return heap_usage().lock_acquisitions - before;
+}
+
+/* Among so many threads, one's share is less than a buffer, so those must go to its shard. */
+void a_busy_large_cache_shrinks_when_threads_come(void)
+{
+    const size_t rounds = 1000;
+    pthread_t threads[IDLERS];
+
+    cycle_buffers(rounds);
+    size_t alone = cycle_buffers(rounds);
+
+    for (uintptr_t i = 0; i < COUNT(threads); i++) {
+        threads[i] = start_thread(allocate_then_idle, (void *)i);
+    }
+    await_turn(IDLERS);
+    size_t crowded = cycle_buffers(rounds);
+
+    EXPECT_AT_MOST(alone, rounds / 10);
+    EXPECT(crowded >= rounds);
+    end_turn();
+    for (size_t i = 0; i < COUNT(threads); i++) {
+        join_thread(threads[i]);
+    }
+}
+
 /* Two at a time, so that both ends of the remainder change. */
 static void *cut_and_merge(void *seed)
 {

@@ -77,6 +77,7 @@ SCENARIO(cost, live_blocks_do_not_slow_allocation, ON_PRIVATE | NATIVE, "", "", 
 
 SCENARIO(buffers, threads_share_the_room_for_filled_buffers, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(buffers, idle_threads_do_not_each_keep_a_buffer, ON_PRIVATE | NATIVE, "", "", 0)
+SCENARIO(buffers, a_busy_large_cache_shrinks_when_threads_come, ON_PRIVATE | NATIVE, "", "", 0)
 SCENARIO(buffers, a_remainder_in_use_can_be_taken_away, ON_PRIVATE, "", "", 0)
 SCENARIO(buffers, a_large_cache_in_use_can_be_taken_away, ON_PRIVATE, "", "", 0)
 
